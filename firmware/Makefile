@@ -1,4 +1,4 @@
-# The TelosB image. docs/firmware.md has the details.
+# The TelosB image. docs/internals/firmware.md has the details.
 #
 #   make            build it and update telosb.ihex and telosb.json, which are committed
 #   make check      build it afresh and compare it with those two

@@ -1,9 +1,8 @@
-/* The radio frames. docs/protocol.md explains them; the notation is wire.h's.
+/* The radio frames. docs/internals/protocol.md explains them; the notation is wire.h's.
  *
  * Each is an IEEE 802.15.4 data frame: control:2 sequence:1 pan:2 destination:2 source:2 (these
  * little-endian, as in the standard), then kind:1. The sequence byte is the sender's label. */
-#ifndef TESTBED_AIR_H
-#define TESTBED_AIR_H
+#pragma once
 
 enum {
   /* These two are given in the order of the air. */
@@ -34,5 +33,3 @@ enum {
   FRAME_TREE = 0x17,  /* cause:1 mover:1 target:1 piece:1 code */
   FRAME_PLAN = 0x18   /* links:1 piece:1 bytes */
 };
-
-#endif

@@ -1,21 +1,23 @@
-/* Big-endian fields, bitmaps and a little arithmetic. */
-#include "mote.h"
+#include "bytes.h"
 
 /* A table, because the MSP430 shifts one place at a time. */
 static const uint8_t BIT[8] = {1, 2, 4, 8, 16, 32, 64, 128};
 
 void read_from(const uint8_t *bytes, uint8_t size) {
-  mote.in = bytes;
-  mote.in_end = bytes + size;
-  mote.overrun = 0;
+  cursor->in = bytes;
+  cursor->in_end = bytes + size;
+  cursor->overrun = 0;
 }
 
-uint8_t bytes_left(void) { return (uint8_t)(mote.in_end - mote.in); }
+uint8_t bytes_left(void) { return (uint8_t)(cursor->in_end - cursor->in); }
 
-/* Past the end it gives 0 and sets `overrun`, so a parser checks once. */
+void skip(uint8_t size) {
+  while (size--) get8();
+}
+
 uint8_t get8(void) {
-  if (mote.in != mote.in_end) return *mote.in++;
-  mote.overrun = 1;
+  if (cursor->in != cursor->in_end) return *cursor->in++;
+  cursor->overrun = 1;
   return 0;
 }
 
@@ -29,12 +31,14 @@ uint32_t get32(void) {
   return high << 16 | get16();
 }
 
-void put8(uint8_t value) { *mote.out++ = value; }
+void write_to(uint8_t *bytes) { cursor->out = bytes; }
+
+void put8(uint8_t value) { *cursor->out++ = value; }
 
 void put16(uint16_t value) {
-  mote.out[0] = (uint8_t)(value >> 8);
-  mote.out[1] = (uint8_t)value;
-  mote.out += 2;
+  cursor->out[0] = (uint8_t)(value >> 8);
+  cursor->out[1] = (uint8_t)value;
+  cursor->out += 2;
 }
 
 void put32(uint32_t value) {
@@ -43,8 +47,8 @@ void put32(uint32_t value) {
 }
 
 void put_bytes(const uint8_t *bytes, uint8_t size) {
-  memcpy(mote.out, bytes, size);
-  mote.out += size;
+  memcpy(cursor->out, bytes, size);
+  cursor->out += size;
 }
 
 /* As much of bytes[offset..size) as one message holds. */
@@ -84,12 +88,4 @@ uint16_t square_root(uint32_t value) {
     }
   }
   return (uint16_t)root;
-}
-
-/* True once in mask + 1 calls. Marsaglia's 16-bit xorshift (7, 9, 8). */
-uint8_t chance(uint8_t mask) {
-  mote.random ^= (uint16_t)(mote.random << 7);
-  mote.random ^= (uint16_t)(mote.random >> 9);
-  mote.random ^= (uint16_t)(mote.random << 8);
-  return !(mote.random >> 4 & mask);
 }

@@ -1,15 +1,17 @@
-/* Link quality while running.
- *
- * Data is not acknowledged, so receivers keep the score: a parent notes its children's packets,
- * and every mote notes the probe of the round's speaker. They report the last 16 results in their
- * control frames, and from those a mote estimates its links to possible parents. */
-#include "mote.h"
+#include "links.h"
+
+#include "bytes.h"
+#include "frame.h"
+#include "plan.h"
+#include "sync.h"
+#include "tree.h"
+#include "versions.h"
 
 enum {
   HISTORY = 16,
   REPORT_SIZE = 4,
   REPORTS_MAX = 16,
-  REPORT_SCAN = 64, /* labels looked at for one frame: the slot is near */
+  REPORT_SCAN = 64, /* labels looked at for one frame; more would make it late for its slot */
   RECENT_MAX = 32,
   /* An estimate forgets by halving once it holds this much: 32 losses fix a rate within a fifth,
    * so a poor link has a short memory and a good one a long one. */
@@ -18,7 +20,7 @@ enum {
   LOSS_PRIOR = 6, /* 3/8 of a loss, Anscombe's correction for the root of a count */
   /* The link has changed if its recent losses lie 3.7 deviations from the estimate. */
   CHANGE_DEVIATIONS_SQUARED = 14,
-  RECOVERY_LOSSES = 6, /* that a streak of successes should have held */
+  RECOVERY_LOSSES = 6, /* a streak in which this many losses were due shows recovery */
   NEWCOMER_SAMPLES = 4,
   KEEP_LOSS = 64 /* a link better than 94% is not dropped for a newcomer */
 };
@@ -32,44 +34,56 @@ static uint8_t ones(uint32_t bits) {
 /* ---- As a receiver ---- */
 
 static void note_chance(uint8_t label, uint8_t heard) {
-  RUN.history[label] = (uint16_t)(RUN.history[label] << 1 | heard);
+  links->history[label] = (uint16_t)(links->history[label] << 1 | heard);
   /* The counter wraps to HISTORY, so a lower one says how much of the history is real. */
-  if (!++RUN.chances[label]) RUN.chances[label] = HISTORY;
+  if (!++links->chances[label]) links->chances[label] = HISTORY;
 }
 
-void links_note_round(void) {
+/* Every other round one mote probes, each in its turn. */
+void links_begin_round(uint8_t probing) {
+  links->speaker = NO_LABEL;
+  links->heard_speaker = 0;
+  if (probing && timebase->round & 1)
+    links->speaker = (uint8_t)((uint16_t)(timebase->round >> 1) % plan->motes);
+}
+
+void links_heard_control(void) {
+  if (frame->sender == links->speaker) links->heard_speaker = 1;
+}
+
+void links_note_round(const uint8_t *children_heard) {
   uint8_t slot;
-  RUN.losing = 0;
+  links->losing = 0;
   if (is_outdated() || sync_in_doubt()) return;
-  if (NOW.speaker != NO_LABEL && NOW.speaker != mote.label) {
-    note_chance(NOW.speaker, NOW.heard_speaker);
+  if (links->speaker != NO_LABEL && links->speaker != plan->label) {
+    note_chance(links->speaker, links->heard_speaker);
   }
-  for (slot = 0; slot < mote.my_slot; slot++) {
-    uint8_t label = mote.order[slot];
-    if (mote.parent[label] != mote.label) continue;
-    note_chance(label, bit_test(NOW.heard, label));
+  for (slot = 0; slot < tree->my_slot; slot++) {
+    uint8_t label = tree->order[slot];
+    if (tree->parent[label] != plan->label) continue;
+    note_chance(label, bit_test(children_heard, label));
     /* Three of the last four lost: tell the child now, not at the next sync. */
-    if (RUN.history[label] && ones(RUN.history[label] & 15) <= 1) RUN.losing = 1;
+    if (links->history[label] && ones(links->history[label] & 15) <= 1) links->losing = 1;
   }
 }
 
 static void put_report(uint8_t label) {
   put8(label);
-  put8(RUN.chances[label]);
-  put16(RUN.history[label]);
+  put8(links->chances[label]);
+  put16(links->history[label]);
 }
 
 void links_put_reports(void) {
   uint8_t reports = 0;
-  uint8_t scan = mote.motes < REPORT_SCAN ? mote.motes : REPORT_SCAN;
-  while (reports < CHILDREN_REPORTED && mote.my_children[reports] != NO_LABEL) {
-    put_report(mote.my_children[reports++]);
+  uint8_t scan = plan->motes < REPORT_SCAN ? plan->motes : REPORT_SCAN;
+  while (reports < CHILDREN_REPORTED && tree->my_children[reports] != NO_LABEL) {
+    put_report(tree->my_children[reports++]);
   }
-  if (NOW.speaker != mote.label) return;
+  if (links->speaker != plan->label) return;
   while (scan-- && reports < REPORTS_MAX) {
-    if (++RUN.report_from >= mote.motes) RUN.report_from = 0;
-    if (RUN.history[RUN.report_from]) {
-      put_report(RUN.report_from);
+    if (++links->report_from >= plan->motes) links->report_from = 0;
+    if (links->history[links->report_from]) {
+      put_report(links->report_from);
       reports++;
     }
   }
@@ -77,9 +91,9 @@ void links_put_reports(void) {
 
 /* ---- As a sender ---- */
 
-link_t *link_to(uint8_t label) {
+static link_t *find(uint8_t label) {
   link_t *link;
-  for (link = RUN.links; link != RUN.links + LINKS_MAX; link++) {
+  for (link = links->to_parents; link != links->to_parents + LINKS_MAX; link++) {
     if (link->label == label) return link;
   }
   return NULL;
@@ -89,9 +103,9 @@ link_t *link_to(uint8_t label) {
 static link_t *spare_link(void) {
   link_t *worst = NULL;
   link_t *link;
-  for (link = RUN.links; link != RUN.links + LINKS_MAX; link++) {
+  for (link = links->to_parents; link != links->to_parents + LINKS_MAX; link++) {
     if (link->label == NO_LABEL) return link;
-    if (link->label != mote.my_parent && (!worst || link->loss > worst->loss)) worst = link;
+    if (link->label != tree->my_parent && (!worst || link->loss > worst->loss)) worst = link;
   }
   return worst;
 }
@@ -102,16 +116,15 @@ static void link_take(link_t *link, uint8_t label) {
   link->changed = 1;
 }
 
-link_t *parent_link(void) {
-  link_t *link = link_to(mote.my_parent);
-  if (!link) link_take(link = spare_link(), mote.my_parent);
+static link_t *in_use(void) {
+  link_t *link = find(tree->my_parent);
+  if (!link) link_take(link = spare_link(), tree->my_parent);
   return link;
 }
 
-void link_restart(link_t *link, uint8_t samples, uint8_t losses) {
+static void link_restart(link_t *link, uint8_t samples, uint8_t losses) {
   link->samples = samples;
   link->losses = (uint16_t)(losses * 16);
-  RUN.offers = 0;
   link->changed = 1;
 }
 
@@ -123,32 +136,46 @@ static void forget(link_t *link) {
 }
 
 void links_begin(void) {
-  const uint8_t *surveyed = plan_record(mote.label) + PLAN_RECORD;
+  const uint8_t *surveyed = plan_record(plan->label) + PLAN_RECORD;
   uint8_t index;
+  memset(links, 0, sizeof *links);
+  links->speaker = NO_LABEL;
   for (index = 0; index < LINKS_MAX; index++) {
-    link_t *link = &RUN.links[index];
+    link_t *link = &links->to_parents[index];
     link->label = NO_LABEL;
-    if (index >= mote.plan[1] || surveyed[0] >= mote.motes) continue;
+    if (index >= plan->bytes[1] || surveyed[0] >= plan->motes) continue;
     link_take(link, surveyed[0]);
     link->loss = surveyed[1];
-    if (link->label == mote.my_parent) RUN.adopted_loss = link->loss;
-    link->samples = (uint16_t)(mote.plan[2] * 16);
-    link->losses = (uint16_t)((uint32_t)((uint16_t)link->loss * link->loss) * mote.plan[2] >> 8);
+    link->samples = (uint16_t)(plan->bytes[2] * 16);
+    link->losses = (uint16_t)((uint32_t)((uint16_t)link->loss * link->loss) * plan->bytes[2] >> 8);
     forget(link);
     surveyed += 2;
   }
 }
 
-void links_new_tree(uint8_t moved, uint8_t late) {
-  link_t *link = parent_link();
-  if (moved) {
-    RUN.adopted_loss = link->loss;
-    RUN.parent_silence = 0;
+const link_t *link_to(uint8_t label) { return find(label); }
+
+const link_t *parent_link(void) { return in_use(); }
+
+void links_parent_dead(uint8_t samples) { link_restart(in_use(), samples, samples); }
+
+/* Packets that this mote failed to send for want of the tree say nothing about its link. */
+void links_skip_reports(void) { in_use()->baseline = 0; }
+
+uint8_t links_bar(uint8_t label, uint8_t rounds) {
+  link_t *link = find(label);
+  if (link) link->barred = rounds;
+  return link != NULL;
+}
+
+/* Once a round. Returns whether any bar has ended. */
+uint8_t links_lift_bars(void) {
+  uint8_t lifted = 0;
+  link_t *link;
+  for (link = links->to_parents; link != links->to_parents + LINKS_MAX; link++) {
+    if (link->barred && !--link->barred) lifted = 1;
   }
-  /* Packets missed for want of the tree say nothing about the link. */
-  if (late) link->baseline = 0;
-  RUN.offers = RUN.offered_for = 0;
-  RUN.rethink = 1;
+  return lifted;
 }
 
 /* Adds the latest `count` results of `history`, oldest first. */
@@ -165,7 +192,7 @@ static void add_samples(link_t *link, uint16_t history, uint8_t count) {
 }
 
 static void take_report(uint8_t chances, uint16_t history) {
-  link_t *link = link_to(mote.sender);
+  link_t *link = find(frame->sender);
   uint8_t known = chances < HISTORY ? chances : HISTORY;
   uint8_t fresh = known;
   if (!link) {
@@ -175,7 +202,7 @@ static void take_report(uint8_t chances, uint16_t history) {
     link = spare_link();
     if (link->label != NO_LABEL && (link->loss < KEEP_LOSS || ones(history) * 4 < fresh * 3))
       return;
-    link_take(link, mote.sender);
+    link_take(link, frame->sender);
   } else if (!link->baseline) {
     fresh = 0;
   } else if (chances >= link->reported) {
@@ -190,12 +217,12 @@ static void take_report(uint8_t chances, uint16_t history) {
 
 void links_heard_reports(void) {
   while (bytes_left() >= REPORT_SIZE) {
-    if (get8() == mote.label) {
+    if (get8() == plan->label) {
       uint8_t chances = get8();
       take_report(chances, get16());
       return;
     }
-    mote.in += REPORT_SIZE - 1;
+    skip(REPORT_SIZE - 1);
   }
 }
 
@@ -212,33 +239,36 @@ static uint8_t detect_recovery(link_t *link) {
 }
 
 /* If the recent results do not fit the estimate, the link has changed: keep only those. */
-static void detect_change(link_t *link) {
+static uint8_t detect_change(link_t *link) {
   uint8_t losses = ones(link->recent);
   uint16_t rate = (uint16_t)((uint16_t)link->loss * link->loss);
   /* In sixteenths of a loss; the variance is binomial, plus a little for rates near 0. */
   int16_t expected = (int16_t)((uint32_t)rate * link->recent_count >> 12);
   int16_t excess = (int16_t)(16 * losses - expected);
   int32_t variance = ((int32_t)expected * (256 - (rate >> 8)) >> 8) + 18;
-  if ((int32_t)excess * excess <= variance * (16 * CHANGE_DEVIATIONS_SQUARED)) return;
+  if ((int32_t)excess * excess <= variance * (16 * CHANGE_DEVIATIONS_SQUARED)) return 0;
   /* A link that has got worse did so no later than the oldest of these losses. */
   while (excess > 0 && !(link->recent >> (link->recent_count - 1))) link->recent_count--;
   link_restart(link, link->recent_count, losses);
+  return 1;
 }
 
-/* Between rounds, since dividing takes milliseconds. One link a round, the one in use first. */
-void links_update(void) {
-  link_t *link = parent_link();
+/* Brings one estimate up to date, that of the link in use first, and returns LINK_* bits. It runs
+ * between rounds, since dividing takes milliseconds. */
+uint8_t links_update(void) {
+  link_t *link = in_use();
   uint8_t index = 0;
+  uint8_t restarted;
   uint16_t root;
   while (!link->changed) {
-    if (index == LINKS_MAX) return;
-    link = &RUN.links[index++];
+    if (index == LINKS_MAX) return 0;
+    link = &links->to_parents[index++];
   }
-  if (link->variance && !detect_recovery(link)) detect_change(link);
+  restarted = link->variance && (detect_recovery(link) || detect_change(link));
   forget(link);
   root = square_root(((uint32_t)(link->losses + LOSS_PRIOR) << 12) / (link->samples + 1u));
   link->loss = (uint8_t)(root < 255 ? root : 255);
   link->variance = (uint16_t)(16384u / (link->samples + 1u));
   link->changed = 0;
-  RUN.rethink = 1;
+  return restarted ? LINK_UPDATED | LINK_RESTARTED : LINK_UPDATED;
 }

@@ -2,8 +2,7 @@
  *
  * The core calls port_*; the port calls mote_*, one call at a time, never from an interrupt and
  * never from inside a port_* call. Times are ticks of the 32768 Hz crystal and wrap at 2^32. */
-#ifndef TESTBED_PORT_H
-#define TESTBED_PORT_H
+#pragma once
 
 #include <stdint.h>
 
@@ -39,8 +38,8 @@ void port_alarm(uint32_t at);
  * that wants to be on time calls at least RADIO_LEAD_TICKS (timing.h) ahead. */
 void port_radio_tune(uint8_t channel, uint8_t power);
 /* Sends without CCA so that the SFD ends at `at`, or as soon as it can if that is too soon.
- * `frame` stays unchanged until mote_on_radio_done. */
-void port_radio_send(const uint8_t *frame, uint8_t length, uint32_t at);
+ * The bytes stay unchanged until mote_on_radio_done. */
+void port_radio_send(const uint8_t *bytes, uint8_t length, uint32_t at);
 /* Hands over each good frame whose SFD ends between `from` and `until`, then ends. A frame in
  * progress at `until` is finished. With `once`, the radio goes off at the end of the first frame,
  * good or bad. */
@@ -66,8 +65,6 @@ void mote_boot(void);
 void mote_on_alarm(void);
 void mote_on_serial(const uint8_t *bytes, uint8_t length);
 /* `sfd` is when the frame's SFD ended. `rssi` is the CC2420's raw byte: signed, dBm + 45. */
-void mote_on_frame(const uint8_t *frame, uint8_t length, uint8_t rssi, uint8_t lqi, uint32_t sfd);
+void mote_on_frame(const uint8_t *bytes, uint8_t length, uint8_t rssi, uint8_t lqi, uint32_t sfd);
 /* The send or the listening window is over, and the radio is off. */
 void mote_on_radio_done(void);
-
-#endif

@@ -1,7 +1,4 @@
-/* The rooted Prüfer code, in linear time: remove the leaf with the largest label, note its parent.
- *
- * `counts` is scratch, one byte a mote. The sink is label 0. */
-#include "mote.h"
+#include "prufer.h"
 
 /* Removes all leaves in turn. Decoding reads `code` and writes `parent` and `order`; encoding,
  * with `order` null, reads `parent` and writes `code`. `counts` holds each mote's children.

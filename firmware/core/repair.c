@@ -1,56 +1,73 @@
-/* Choosing a better parent: section VI of the paper, on directed links.
- *
- * One rule covers a link getting worse and a link getting better. Every mote thinks again after
- * each change, which is the recursion of Algorithm 4: a move frees a place and reshapes subtrees,
- * and whoever gains from that asks next. */
-#include "mote.h"
+#include "repair.h"
+
+#include "bytes.h"
+#include "frame.h"
+#include "links.h"
+#include "node.h"
+#include "plan.h"
+#include "sync.h"
+#include "versions.h"
 
 enum {
-  BAD_LOSS = 80, /* a tenth of the packets: worth the shared slot, as another way out */
+  BAD_LOSS =
+      80, /* a tenth of the packets: a request over such a link also goes by the shared slot */
   OFFERS_MAX = 16,
   OFFER_ROUNDS = 6,
   OFFER_SAMPLES = 28,
   BARRED_ROUNDS = 64,
   /* Hysteresis: a link must win by this many squared standard errors. An estimate with a long
-   * memory offers chance few tries, so it needs less. */
+   * memory changes slowly and so seldom crosses the line by luck; it needs less. */
   PROOF = 12,
   PROOF_WITH_LONG_MEMORY = 3,
   LONG_MEMORY_SAMPLES = 512
 };
 
-uint8_t in_subtree(const uint8_t *parent, uint8_t label, uint8_t root) {
-  while (label && label != root) label = parent[label];
-  return label == root;
+void repair_begin(void) {
+  const link_t *link = link_to(tree->my_parent);
+  memset(repair, 0, sizeof *repair);
+  repair->cut = NO_LABEL;
+  if (link) repair->adopted_loss = link->loss;
 }
 
-static uint8_t parent_is_silent(void) { return RUN.parent_silence > 2 * (RUN.sync_mask + 1); }
+void repair_begin_round(void) { memset(&repair->carried, 0, sizeof repair->carried); }
+
+void repair_heard_parent(void) { repair->parent_silence = 0; }
+
+static uint8_t parent_is_silent(void) { return repair->parent_silence > 2 * (timebase->mask + 1); }
 
 /* The sink has stopped hearing from `label`, though it hears that mote's parent. */
 void repair_heard_cut(uint8_t label) {
-  link_t *link;
+  repair->cut = label;
   if (label == NO_LABEL) return;
-  if (label == mote.label) {
-    /* A parent that we still hear tells us more exactly. */
-    if (parent_is_silent()) link_restart(parent_link(), OFFER_SAMPLES, OFFER_SAMPLES);
-  } else if ((link = link_to(label)) != NULL) {
-    link->barred = BARRED_ROUNDS;
-    RUN.rethink = 1;
+  if (label != plan->label) {
+    if (links_bar(label, BARRED_ROUNDS)) repair->rethink = 1;
+  } else if (parent_is_silent()) {
+    /* A parent that this mote could still hear would have reported the losses itself. */
+    links_parent_dead(OFFER_SAMPLES);
+    repair->offers = 0;
   }
+}
+
+void repair_new_tree(uint8_t moved) {
+  const link_t *link = parent_link();
+  if (moved) {
+    repair->adopted_loss = link->loss;
+    repair->parent_silence = 0;
+  }
+  if (tree->in_use.version < timebase->round) links_skip_reports();
+  repair->offers = repair->offered_for = 0;
+  repair->rethink = 1;
 }
 
 /* A data packet has room for one request: the most pressing, or any of equals. */
 void repair_carry(uint8_t cause, uint8_t mover, uint8_t target) {
   uint8_t need = cause % TURN_HOP;
-  uint8_t carried = NOW.move.cause % TURN_HOP;
-  if (!need || need > CAUSE_DEAD || RUN.pending) return;
+  uint8_t carried = repair->carried.cause % TURN_HOP;
+  if (!need || need > CAUSE_DEAD || versions->pending) return;
   if (need < carried || (need == carried && chance(1))) return;
-  NOW.move.cause = cause;
-  NOW.move.mover = mover;
-  NOW.move.target = target;
-}
-
-static uint8_t has_room(uint8_t label) {
-  return mote.children[label] < plan_record(label)[AT_BOUND];
+  repair->carried.cause = cause;
+  repair->carried.mover = mover;
+  repair->carried.target = target;
 }
 
 /* In 256ths. */
@@ -62,7 +79,7 @@ static uint16_t doubtful_loss(const link_t *link) {
 }
 
 static uint8_t is_usable(const link_t *link) {
-  return link->label != NO_LABEL && link->label != mote.my_parent && link->variance &&
+  return link->label != NO_LABEL && link->label != tree->my_parent && link->variance &&
          !link->barred;
 }
 
@@ -70,10 +87,10 @@ static uint8_t is_usable(const link_t *link) {
 static const link_t *best_outside(uint8_t root, uint8_t freed) {
   const link_t *best = NULL;
   const link_t *link;
-  for (link = RUN.links; link != RUN.links + LINKS_MAX; link++) {
+  for (link = links->to_parents; link != links->to_parents + LINKS_MAX; link++) {
     if (!is_usable(link) || (link->label != freed && !has_room(link->label))) continue;
     if (best && doubtful_loss(link) >= doubtful_loss(best)) continue;
-    if (!in_subtree(mote.parent, link->label, root)) best = link;
+    if (!in_subtree(tree->parent, link->label, root)) best = link;
   }
   return best;
 }
@@ -87,47 +104,50 @@ static uint8_t beats(const link_t *link, const link_t *current) {
 }
 
 static void wish(const link_t *link, uint8_t cause) {
-  RUN.wish.cause = cause;
-  RUN.wish.target = link->label;
+  repair->wish.cause = cause;
+  repair->wish.target = link->label;
 }
 
-/* The mote of a better link may lie in one's own subtree, out of reach of a simple move. Then offer
- * that descendant to hang from it, should it have a way out. The descendants take turns. */
+/* A mote cannot move to a better link that leads into its own subtree. It offers instead to hang
+ * from that descendant, if the descendant finds a parent elsewhere. Descendants get offers in turn.
+ */
 uint8_t repair_put_offer(void) {
   const link_t *current = parent_link();
   uint8_t tries;
   /* A turn is hard to undo, so a short run of bad luck is not reason enough. */
   if (current->samples < OFFER_SAMPLES) return 0;
-  for (tries = 0; tries < LINKS_MAX && RUN.offers < OFFERS_MAX; tries++) {
-    const link_t *link = &RUN.links[RUN.offer_next];
-    if (++RUN.offer_next == LINKS_MAX) RUN.offer_next = 0;
+  for (tries = 0; tries < LINKS_MAX && repair->offers < OFFERS_MAX; tries++) {
+    const link_t *link = &links->to_parents[repair->offer_next];
+    if (++repair->offer_next == LINKS_MAX) repair->offer_next = 0;
     if (!is_usable(link) || !has_room(link->label) || !beats(link, current)) continue;
-    if (!in_subtree(mote.parent, link->label, mote.label)) continue;
+    if (!in_subtree(tree->parent, link->label, plan->label)) continue;
     put8(link->label);
     put8((uint8_t)(loss_rate(current->loss) - loss_rate(link->loss)));
-    RUN.offers++;
+    repair->offers++;
     return 1;
   }
   return 0;
 }
 
 void repair_heard_offer(void) {
-  if (get8() != mote.label || !mote.sender || !in_subtree(mote.parent, mote.label, mote.sender))
+  if (get8() != plan->label || !frame->sender ||
+      !in_subtree(tree->parent, plan->label, frame->sender))
     return;
-  RUN.offered_by = mote.sender;
-  RUN.offered_gain = get8();
-  RUN.offered_for = OFFER_ROUNDS;
+  repair->offered_by = frame->sender;
+  repair->offered_gain = get8();
+  repair->offered_for = OFFER_ROUNDS;
 }
 
 /* Takes the offer if leaving the ancestor's subtree costs less than half of what it gains. */
 static uint8_t take_offer(const link_t *current) {
-  const link_t *link = best_outside(RUN.offered_by, mote.parent[RUN.offered_by]);
-  uint8_t label = mote.label;
+  const link_t *link = best_outside(repair->offered_by, tree->parent[repair->offered_by]);
+  uint8_t label = plan->label;
   uint8_t hops = 0;
-  if (!link || loss_rate(doubtful_loss(link)) >= loss_rate(current->loss) + RUN.offered_gain / 2) {
+  if (!link ||
+      loss_rate(doubtful_loss(link)) >= loss_rate(current->loss) + repair->offered_gain / 2) {
     return 0;
   }
-  for (; label != RUN.offered_by; label = mote.parent[label]) hops++;
+  for (; label != repair->offered_by; label = tree->parent[label]) hops++;
   if (hops > TURN_HOPS_MAX) return 0;
   wish(link, (uint8_t)(CAUSE_TURN + hops * TURN_HOP));
   return 1;
@@ -135,38 +155,38 @@ static uint8_t take_offer(const link_t *current) {
 
 static void choose(const link_t *current) {
   const link_t *link;
-  RUN.wish.cause = CAUSE_PLAN;
-  RUN.urgent = 1;
+  repair->wish.cause = CAUSE_PLAN;
+  repair->urgent = 1;
   if (current->barred && parent_is_silent()) {
     /* The sink will take the dead parent's place away if it has to. */
-    link = best_outside(mote.my_parent, mote.parent[mote.my_parent]);
+    link = best_outside(tree->my_parent, tree->parent[tree->my_parent]);
     if (link && link->loss < 255) {
       wish(link, CAUSE_DEAD);
       return;
     }
   }
-  if (RUN.offered_for && take_offer(current)) return;
-  RUN.urgent = current->loss >= BAD_LOSS;
-  link = best_outside(mote.label, NO_LABEL);
+  if (repair->offered_for && take_offer(current)) return;
+  repair->urgent = current->loss >= BAD_LOSS;
+  link = best_outside(plan->label, NO_LABEL);
   if (beats(link, current)) {
-    wish(link, current->loss > RUN.adopted_loss + 2 * square_root(current->variance)
+    wish(link, current->loss > repair->adopted_loss + 2 * square_root(current->variance)
                    ? CAUSE_WORSE
                    : CAUSE_BETTER);
   }
 }
 
 void repair_think(void) {
-  link_t *link;
-  if (RUN.parent_silence < 255) RUN.parent_silence++;
-  for (link = RUN.links; link != RUN.links + LINKS_MAX; link++) {
-    if (link->barred && !--link->barred) RUN.rethink = 1;
-  }
-  links_update();
-  if (RUN.offered_for) {
-    RUN.offered_for--;
-  } else if (!RUN.rethink) {
+  uint8_t news;
+  if (repair->parent_silence < 255) repair->parent_silence++;
+  if (links_lift_bars()) repair->rethink = 1;
+  news = links_update();
+  if (news) repair->rethink = 1;
+  if (news & LINK_RESTARTED) repair->offers = 0;
+  if (repair->offered_for) {
+    repair->offered_for--;
+  } else if (!repair->rethink) {
     return;
   }
-  RUN.rethink = 0;
+  repair->rethink = 0;
   choose(parent_link());
 }

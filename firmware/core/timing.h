@@ -1,21 +1,18 @@
-/* The shape of a round, in ticks of 1/32768 s. docs/protocol.md draws it.
+/* The shape of a round, in ticks of 1/32768 s. docs/internals/protocol.md draws it.
  *
  *   control slots, one a mote | the shared slot | data slots, one a mote but the sink | the tail
  *
  * Every slot is its figure below plus twice the run's guard. The figures leave a TelosB the time
- * to handle a frame and prepare the next, as measured in MSPSim (docs/firmware.md). */
-#ifndef TESTBED_TIMING_H
-#define TESTBED_TIMING_H
+ * to handle a frame and prepare the next, as measured in MSPSim (docs/measurements/firmware.md). */
+#pragma once
 
 enum {
   RADIO_LEAD_TICKS = 80, /* regulator, oscillator and calibration */
   CONTROL_SLOT_TICKS = 336,
   DATA_SLOT_TICKS = 176,
   TAIL_TICKS = 1024,       /* the mark, the report and the next round's set-up */
-  TAIL_TICKS_PER_MOTE = 6,  /* decoding and checking a new tree */
+  TAIL_TICKS_PER_MOTE = 6, /* decoding and checking a new tree */
   GUARD_TICKS = 14,        /* the usual guard: listening starts and ends this far from the SFD */
   MARK_TICKS = 164,        /* 5 ms of listening in the tail of rounds 9, 16, 25, 36, ... */
   BEACON_INTERVAL_MIN_TICKS = 262
 };
-
-#endif

@@ -1,7 +1,6 @@
-/* Every number that crosses the serial line. docs/protocol.md explains them.
+/* Every number that crosses the serial line. docs/internals/protocol.md explains them.
  * Fields are big-endian; name:N is N bytes. A label is a mote's index in the plan (sink: 0). */
-#ifndef TESTBED_WIRE_H
-#define TESTBED_WIRE_H
+#pragma once
 
 enum {
   PROTOCOL_VERSION = 1,
@@ -109,7 +108,7 @@ enum {
   CAUSE_HOST = 5
 };
 
-/* The plan: motes:1 links:1 trust:1, then for each label in turn
+/* The plan: motes:1, format (0) and links in the halves of a byte, trust:1, then for each label in turn
  *   id:2 max_children:1 rank:1 source:1 code:1, and `links` times (parent:1 loss:1).
  * `rank` is the control slot: the sink has 0, and a mote comes after its sync `source`, a label
  * (NO_LABEL at the sink, and for a mote timed by the host). `code` is that entry of the Prüfer
@@ -117,5 +116,3 @@ enum {
  * NO_LABEL; `loss` is 256 sqrt(1 - PRR), at most 255, worth 16 `trust` samples.
  * A plan is known by its CRC-16 (as the serial line's), with 1 standing in for 0. */
 enum { PLAN_MAX = 3008, PLAN_HEADER = 3, PLAN_RECORD = 6, PLAN_LINKS_MAX = 8 };
-
-#endif

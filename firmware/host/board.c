@@ -1,7 +1,7 @@
 /* The port of board.h. Build it and the core with -DMOTE_MANY. */
 #include "board.h"
 
-#include "../core/mote.h"
+#include "../core/memory.h"
 
 #ifndef BOARD_BUILD
 #define BOARD_BUILD 0
@@ -9,15 +9,13 @@
 
 enum { SUPPLY_MV = 3000, READING_BASE = 2048, READING_SPREAD = 1024 };
 
-static MOTE_LOCAL board_t *current;
-static MOTE_LOCAL uint32_t current_time;
-static MOTE_LOCAL int asked;
+static POINTER(board_t) current;
 
-uint32_t port_now(void) { return current_time; }
+uint32_t port_now(void) { return current->now; }
 
 void port_alarm(uint32_t at) {
   current->alarm = at;
-  asked |= ASKED_ALARM;
+  current->asked |= ASKED_ALARM;
 }
 
 void port_radio_tune(uint8_t channel, uint8_t power) {
@@ -29,11 +27,11 @@ static void ask_radio(uint8_t operation, uint32_t start, uint32_t end) {
   current->radio = operation;
   current->start = start;
   current->end = end;
-  asked |= ASKED_RADIO;
+  current->asked |= ASKED_RADIO;
 }
 
-void port_radio_send(const uint8_t *frame, uint8_t length, uint32_t at) {
-  memcpy(current->frame, frame, length);
+void port_radio_send(const uint8_t *bytes, uint8_t length, uint32_t at) {
+  memcpy(current->frame, bytes, length);
   current->frame_size = length;
   ask_radio(RADIO_SEND, at, at);
 }
@@ -53,7 +51,7 @@ void port_serial_write(const uint8_t *bytes, uint8_t length) {
   if ((size_t)current->serial_size + length > sizeof current->serial) return;
   memcpy(current->serial + current->serial_size, bytes, length);
   current->serial_size = (uint16_t)(current->serial_size + length);
-  asked |= ASKED_SERIAL;
+  current->asked |= ASKED_SERIAL;
 }
 
 /* Noise (Marsaglia's xorshift32), so that a wrong aggregate cannot pass for a right one. */
@@ -78,53 +76,53 @@ void port_store_id(uint16_t id) { current->stored_id = id; }
 uint8_t port_load_channel(void) { return current->stored_channel; }
 void port_store_channel(uint8_t channel) { current->stored_channel = channel; }
 
-size_t board_core_size(void) { return sizeof(mote_t); }
+size_t board_core_size(void) { return sizeof(memory_t); }
 
 static void enter(board_t *board, uint32_t now) {
   current = board;
-  current_mote = board->core;
-  current_time = now;
-  asked = 0;
+  memory_select(board->core);
+  current->now = now;
+  current->asked = 0;
 }
 
 int board_boot(board_t *board, uint32_t now) {
   enter(board, now);
   mote_boot();
-  return asked;
+  return board->asked;
 }
 
 int board_alarm(board_t *board, uint32_t now) {
   enter(board, now);
   mote_on_alarm();
-  return asked;
+  return board->asked;
 }
 
 int board_radio_done(board_t *board, uint32_t now) {
   enter(board, now);
   mote_on_radio_done();
-  return asked;
+  return board->asked;
 }
 
 int board_serial(board_t *board, uint32_t now, const uint8_t *bytes, uint8_t length) {
   enter(board, now);
   mote_on_serial(bytes, length);
-  return asked;
+  return board->asked;
 }
 
-int board_frame(board_t *board, uint32_t now, const uint8_t *frame, uint8_t length, uint8_t rssi,
+int board_frame(board_t *board, uint32_t now, const uint8_t *bytes, uint8_t length, uint8_t rssi,
                 uint8_t lqi, uint32_t sfd) {
   enter(board, now);
-  mote_on_frame(frame, length, rssi, lqi, sfd);
-  return asked;
+  mote_on_frame(bytes, length, rssi, lqi, sfd);
+  return board->asked;
 }
 
 void board_view(board_t *board, board_view_t *view) {
-  current_mote = board->core;
-  view->running = mote.state == STATE_RUNNING;
-  view->run = view->running ? RUN.id : 0;
-  view->round = view->running ? RUN.round : 0;
-  view->round_start = view->running ? RUN.start : 0;
-  view->version = mote.tree.version;
-  view->motes = mote.label == NO_LABEL ? 0 : mote.motes;
-  memcpy(view->code, mote.tree.code, sizeof view->code);
+  memory_select(board->core);
+  view->running = node->state == STATE_RUNNING;
+  view->run = view->running ? run->id : 0;
+  view->round = view->running ? timebase->round : 0;
+  view->round_start = view->running ? timebase->start : 0;
+  view->version = tree->in_use.version;
+  view->motes = plan->label == NO_LABEL ? 0 : plan->motes;
+  memcpy(view->code, tree->in_use.code, sizeof view->code);
 }

@@ -20,6 +20,10 @@ typedef struct {
   uint32_t sensor; /* any seed but 0 */
   uint8_t uid[6];
 
+  /* Of the call under way. */
+  uint32_t now;
+  int asked;
+
   /* Kept across boots. */
   uint16_t stored_id;
   uint8_t stored_channel;

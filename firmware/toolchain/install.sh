@@ -11,7 +11,7 @@ give_up() {
 *  THE FIRMWARE TOOLCHAIN CANNOT BE HAD ON THIS MACHINE.
 *  The image was NOT rebuilt and NOT compared with its sources.
 *  Reason: $1
-*  It needs x86-64 Debian 12, or a container of it; see docs/firmware.md.
+*  It needs x86-64 Debian 12, or a container of it; see docs/internals/firmware.md.
 ************************************************************************
 
 END

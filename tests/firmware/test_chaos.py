@@ -14,13 +14,16 @@ import pytest
 
 from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
-from testbed.controller import schedule
-from testbed.controller.plan import make_plan
+from testbed.controller.protocol import schedule
+from testbed.controller.protocol.plan import make_plan
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"
 SCHEDULES = int(os.environ.get("TESTBED_CHAOS_SCHEDULES", 300))
 
-pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler"),
+]
 
 
 def build(folder, firmware=FIRMWARE):
@@ -78,8 +81,8 @@ def test_trees_stay_sound_and_motes_agree_in_the_end(tmp_path):
 @pytest.mark.parametrize(
     ("file", "safeguard", "complaint"),
     [
-        ("aggregate.c", " || bit_test(NOW.heard, mote.sender)", "counted twice"),
-        ("plan.c", "mote.counts[label] > ", "child bound"),
+        ("aggregate.c", " || bit_test(aggregate->heard, frame->sender)", "counted twice"),
+        ("tree.c", "tree->counts[label] > ", "child bound"),
     ],
 )
 def test_the_checks_catch_a_core_without_a_safeguard(tmp_path, file, safeguard, complaint):
@@ -87,10 +90,10 @@ def test_the_checks_catch_a_core_without_a_safeguard(tmp_path, file, safeguard, 
         shutil.copytree(FIRMWARE / folder, tmp_path / folder)
     source = tmp_path / "core" / file
     assert safeguard in source.read_text("utf-8")
-    weakened = "" if file == "aggregate.c" else "mote.counts[label] > 9 + "
+    weakened = "" if file == "aggregate.c" else "tree->counts[label] > 9 + "
     source.write_text(source.read_text("utf-8").replace(safeguard, weakened), "utf-8")
-    if file == "plan.c":  # a mover also checks for room before it asks
-        repair = tmp_path / "core" / "repair.c"
-        text = repair.read_text("utf-8").replace("mote.children[label] < ", "0 < ")
+    if file == "tree.c":  # a mover also checks for room before it asks
+        repair = tmp_path / "core" / "tree.c"
+        text = repair.read_text("utf-8").replace("tree->children[label] < ", "0 < ")
         repair.write_text(text, "utf-8")
     assert any(complaint in line for line in run(build(tmp_path, tmp_path), 30))

@@ -15,6 +15,8 @@ from msp430_tools import compiler
 BATCH = 10  # programs that fit in the flash together
 BATCHES = int(os.environ.get("TESTBED_COMPILER_BATCHES", 4))
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def runtime(tmp_path_factory):

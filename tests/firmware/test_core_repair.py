@@ -7,10 +7,10 @@ from rig import Rig, air_of
 
 from testbed.analysis import prufer
 from testbed.analysis.tree import Tree
-from testbed.controller.experiments import degradation
-from testbed.controller.ops.dialogues import inject
-from testbed.controller.serial import messages
-from testbed.controller.serial.wire import Cause, Result, Run, Sent
+from testbed.controller.paper import degradation
+from testbed.controller.protocol import messages
+from testbed.controller.protocol.dialogues import inject
+from testbed.controller.protocol.wire import Cause, Result, RunFlag, Sent
 
 # The paper's Fig. 5(a).
 PAPER = {7: 0, 6: 2, 5: 8, 3: 4, 2: 4, 4: 0, 1: 8, 8: 0}
@@ -18,7 +18,7 @@ PAPER = {7: 0, 6: 2, 5: 8, 3: 4, 2: 4, 4: 0, 1: 8, 8: 0}
 
 def adapting(parents, spare, *, bound=3, seed=0, prr=0.99):
     air = air_of(dict.fromkeys(parents.items(), prr) | spare)
-    rig = Rig(air, parents, bound=bound, seed=seed).start(Run.ADAPT, usb=[0])
+    rig = Rig(air, parents, bound=bound, seed=seed).start(RunFlag.ADAPT, usb=[0])
     rig.run(150)
     assert all(rig.parents(mote) == parents for mote in rig.motes)
     return rig
@@ -93,7 +93,7 @@ def test_motes_route_round_a_dead_one_even_where_its_parent_is_full():
 def test_a_child_that_cannot_hear_its_parent_learns_of_a_dead_link_from_the_sink():
     air = air_of({(1, 0): 1, (2, 0): 1, (3, 2): 0.95})
     air.set_link(3, 1, 1)
-    rig = Rig(air, {1: 0, 2: 0, 3: 1}).start(Run.ADAPT)
+    rig = Rig(air, {1: 0, 2: 0, 3: 1}).start(RunFlag.ADAPT)
     rig.run(200)
     assert rig.parents()[3] == 1
     air.set_link(3, 1, 0)

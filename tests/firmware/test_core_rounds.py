@@ -10,11 +10,10 @@ import pytest
 from rig import Rig, air_of
 
 from testbed.analysis.tree import Tree
-from testbed.controller import schedule
 from testbed.controller.mock.air import dfl_air
-from testbed.controller.ops.dialogues import inject
-from testbed.controller.serial import messages, wire
-from testbed.controller.serial.wire import Result, Run, State
+from testbed.controller.protocol import messages, schedule, wire
+from testbed.controller.protocol.dialogues import inject
+from testbed.controller.protocol.wire import Result, RunFlag, State
 
 BINARY = {mote: (mote - 1) // 2 for mote in range(1, 15)}
 
@@ -44,7 +43,7 @@ def test_python_knows_when_a_mote_wakes():
 @pytest.mark.parametrize("motes", [4, 65, 66])
 def test_python_knows_how_far_ahead_a_tree_is_announced(motes):
     star = dict.fromkeys(range(1, motes), 0)
-    rig = Rig(perfect(star), star).start(Run.ADAPT, period=3)
+    rig = Rig(perfect(star), star).start(RunFlag.ADAPT, period=3)
     rig.run(20)
     status = rig.call(0, messages.status())
     rig.link.sleep(status.ticks_to_next_round / wire.TICKS_PER_SECOND)  # into that round's slots
@@ -133,10 +132,10 @@ def test_250_motes_complete_their_rounds():
 
 
 def test_the_plan_floods_from_the_sink_and_a_rebooted_mote_asks_for_it():
-    rig = Rig(air_of(dict.fromkeys(BINARY.items(), 0.95)), BINARY).start(Run.FLOOD, usb=[0])
+    rig = Rig(air_of(dict.fromkeys(BINARY.items(), 0.95)), BINARY).start(RunFlag.FLOOD, usb=[0])
     rig.run(60)
     assert all(rig.parents(mote) == BINARY for mote in rig.motes)
-    calm = messages.RunSettings(**vars(rig.settings) | {"flags": Run(0)})
+    calm = messages.RunSettings(**vars(rig.settings) | {"flags": RunFlag(0)})
     rig.call(0, messages.start(calm, 0, 0))
     rig.run(20)
     rig.network.reboot(5)
@@ -148,7 +147,7 @@ def test_motes_on_another_channel_find_the_run():
     rig = Rig(perfect(BINARY), BINARY)
     for mote in BINARY:
         rig.call(mote, messages.listen(1, 0, 1, 15, 1))
-    rig.start(Run.FLOOD, period=0, usb=[0])
+    rig.start(RunFlag.FLOOD, period=0, usb=[0])
     assert complete(rig.run(math.ceil(200 / rig.period))[-5:], 15) == 5
 
 

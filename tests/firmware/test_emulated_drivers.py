@@ -8,7 +8,7 @@ from emulated_motes import Emulation, needs_mspsim
 from emulated_runs import radio_bursts, start_run
 from msp430_tools import MANIFEST
 
-from testbed.controller.serial import framing, messages, wire
+from testbed.controller.protocol import framing, messages, wire
 
 pytestmark = needs_mspsim
 
@@ -194,7 +194,7 @@ def test_commands_during_a_run_cost_no_readings():
     rng = random.Random(1)
     with Emulation(3) as emulation:
         emulation.connect()
-        _, period = start_run(emulation, {2: 1, 3: 2}, period=0, flags=wire.Run.ADAPT)
+        _, period = start_run(emulation, {2: 1, 3: 2}, period=0, flags=wire.RunFlag.ADAPT)
         emulation.link.sleep(20 * period)
         emulation.link.events.clear()
         while len(reports := emulation.events(1, messages.Report)) < 300:

@@ -15,8 +15,7 @@ from msp430_tools import MANIFEST, RAM_ALLOWED
 from scipy import stats
 
 from testbed.analysis.tree import Tree
-from testbed.controller.ops import dialogues
-from testbed.controller.serial import messages, wire
+from testbed.controller.protocol import dialogues, messages, wire
 
 pytestmark = [needs_mspsim, pytest.mark.timeout(1800)]
 
@@ -185,7 +184,7 @@ def test_the_largest_plan_runs_changes_its_tree_and_leaves_ram_free():
     parents = binary_tree(wire.MOTES_MAX)
     with Emulation(4) as emulation:
         emulation.connect()
-        _, period = start_run(emulation, parents, flags=wire.Run.ADAPT)
+        _, period = start_run(emulation, parents, flags=wire.RunFlag.ADAPT)
         emulation.link.sleep(20 * period)
         version = emulation.call(SINK, dialogues.inject(Tree(SINK, parents | {4: 3})))
         # Commands all through the switch, so that interrupts land on the deepest calls.

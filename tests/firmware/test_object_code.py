@@ -19,6 +19,8 @@ STACK_WATCHED, PAINT = 600, 0x5A
 # core included, stays below twice this.
 DRIVER_STACK = 128
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def players(tmp_path_factory):

@@ -1,4 +1,4 @@
-/* The CC2420's commands and settings. docs/firmware.md says where each value was checked. */
+/* The CC2420's commands and settings. docs/internals/firmware.md says where each value was checked. */
 #ifndef TESTBED_CC2420_H
 #define TESTBED_CC2420_H
 

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "mote.h"
+#include "memory.h"
 #include "replay.h"
 
 enum {
@@ -17,7 +17,7 @@ enum {
 };
 
 typedef struct {
-  mote_t core;
+  memory_t core;
   uint8_t radio;
 } snapshot_t;
 
@@ -31,9 +31,9 @@ void *checked_memcpy(void *to, const void *from, size_t size) {
   const struct {
     const uint8_t *start;
     size_t size;
-  } buffers[] = {SPAN(mote.serial.message), SPAN(mote.frame),    SPAN(mote.plan),
-                 SPAN(RUN.next.code),       SPAN(RUN.host_code), SPAN(RUN.trial),
-                 SPAN(RUN.reports[0])};
+  } buffers[] = {SPAN(serial->message), SPAN(frame->sending),    SPAN(plan->bytes),
+                 SPAN(versions->next.code),       SPAN(sink->host_code), SPAN(sink->trial),
+                 SPAN(reports->body[0])};
   const uint8_t *start = to;
   for (size_t index = 0; index < sizeof buffers / sizeof *buffers; index++) {
     const uint8_t *end = buffers[index].start + buffers[index].size;
@@ -59,8 +59,8 @@ static void send_sound_frame(uint32_t now, const uint8_t *body, uint8_t size) {
 }
 
 static void accept_plan(void) {
-  uint16_t crc = crc16(mote.plan, plan_size(mote.plan[0], mote.plan[1]));
-  if (!mote.plan_tag) plan_accept(crc ? crc : 1);
+  uint16_t crc = crc16(plan->bytes, plan_size(plan->bytes[0], plan->bytes[1]));
+  if (!plan->tag) tree_accept_plan(crc ? crc : 1);
 }
 
 /* Returns the size of the event, or 0 if it is cut short. */
@@ -84,7 +84,7 @@ int LLVMFuzzerInitialize(int *count, char ***arguments) {
   fclose(file);
   for (size_t at = 0, events = 0; at < size && snapshot_count < SNAPSHOTS_MAX; events++) {
     at += play(recording + at, size - at);
-    if (events % SNAPSHOT_EVERY == 0) snapshots[snapshot_count++] = (snapshot_t){mote, replay_radio};
+    if (events % SNAPSHOT_EVERY == 0) snapshots[snapshot_count++] = (snapshot_t){*memory, replay_radio};
   }
   return 0;
 }
@@ -92,7 +92,7 @@ int LLVMFuzzerInitialize(int *count, char ***arguments) {
 int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size) {
   if (size < 2) return 0;
   const snapshot_t *snapshot = &snapshots[(input[0] | input[1] << 8) % snapshot_count];
-  mote = snapshot->core;
+  *memory = snapshot->core;
   replay_radio = snapshot->radio;
   for (size_t at = 2, used; (used = play(input + at, size - at)); at += used) {}
   return 0;

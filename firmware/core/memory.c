@@ -1,0 +1,21 @@
+#include "memory.h"
+
+#ifdef MOTE_MANY
+#define DEFINE(name) POINTER(name##_t) name;
+ALWAYS(DEFINE) IN_A_RUN(DEFINE) DEFINE(burst) DEFINE(memory)
+
+void memory_select(memory_t *chosen) {
+#define POINT(name) name = &chosen->name;
+#define POINT_IN_RUN(name) name = &chosen->job.running.name;
+  ALWAYS(POINT) IN_A_RUN(POINT_IN_RUN)
+  burst = &chosen->job.burst;
+  memory = chosen;
+}
+#else
+static memory_t only;
+#define DEFINE(name) POINTER(name##_t) name = &only.name;
+#define DEFINE_IN_RUN(name) POINTER(name##_t) name = &only.job.running.name;
+ALWAYS(DEFINE) IN_A_RUN(DEFINE_IN_RUN)
+POINTER(burst_t) burst = &only.job.burst;
+POINTER(memory_t) memory = &only;
+#endif

@@ -1,0 +1,24 @@
+/* Between jobs: listening for a run, fetching its plan from neighbours, and joining. */
+#pragma once
+
+#include "frame.h"
+
+typedef struct {
+  uint32_t ask_at;
+  uint32_t asked_round;
+  uint32_t origin; /* the start of round 0 by the last frame heard */
+  uint32_t origin_sfd;
+  uint16_t ask_run;  /* 0 unless about to ask for the plan */
+  uint16_t quiet;    /* dwells since anything was heard */
+  uint16_t fetching; /* the tag of the plan whose `pieces` it has */
+  uint8_t host_hold; /* dwells for which the air may not replace the host's plan */
+  uint8_t scan;
+  uint8_t pieces[(PLAN_MAX / CHUNK_MAX + 7) / 8];
+} waiting_t;
+extern POINTER(waiting_t) waiting;
+
+void wait_begin(void);
+void wait_next(void);
+void wait_heard(uint8_t kind);
+void wait_hold_plan(uint8_t held);
+void wait_forget_pieces(void);
