@@ -26,12 +26,16 @@ def random_network(
     Each pair is linked both ways with `link_probability`, at a PRR uniform in `prr`; unless
     `symmetric`, each direction draws its own PRR.
     """
+    import networkx as nx  # slow to import
+
     random = np.random.default_rng(seed)
     first, second = np.triu_indices(motes, 1)
     for _ in range(1000):
         linked = random.random(len(first)) < link_probability
         a, b = first[linked], second[linked]
-        if _connected(motes, a, b):
+        graph = nx.empty_graph(motes)
+        graph.add_edges_from(zip(a.tolist(), b.tolist(), strict=True))
+        if nx.is_connected(graph):
             forward = random.uniform(*prr, len(a))
             backward = forward if symmetric else random.uniform(*prr, len(a))
             return _survey(motes, a, b, forward, backward, f"random network {seed}", {})
@@ -48,13 +52,14 @@ def plane_network(
     PRR falls with distance, with shadowing and some asymmetry. With `beacons` it is the share
     received of that many, so that links tie as in a real survey. It need not be connected.
     """
-    from scipy.spatial import KDTree
-
     random = np.random.default_rng(seed)
     places = random.uniform(0, math.sqrt(motes), (motes, 2))
     reach = math.sqrt(neighbours / math.pi)
-    pairs = np.unique(KDTree(places).query_pairs(reach, output_type="ndarray"), axis=0)
-    a, b = pairs.T
+    near = [
+        mote + 1 + np.flatnonzero(np.linalg.norm(places[mote + 1 :] - place, axis=1) <= reach)
+        for mote, place in enumerate(places)
+    ]
+    a, b = np.repeat(np.arange(motes), [*map(len, near)]), np.concatenate(near)
     distance = np.linalg.norm(places[a] - places[b], axis=1) / reach
     logit = _SLOPE * (_HALF_PRR_DISTANCE - distance) + random.normal(0, _SHADOWING, len(a))
     prr = 1 / (1 + np.exp(-logit - random.normal(0, _ASYMMETRY, (2, len(a)))))
@@ -62,13 +67,6 @@ def plane_network(
         prr = random.binomial(beacons, prr) / beacons
     positions = {mote: (x, y) for mote, (x, y) in enumerate(places.tolist())}
     return _survey(motes, a, b, prr[0], prr[1], f"plane network {seed}", positions)
-
-
-def _connected(motes: int, a: Ints, b: Ints) -> bool:
-    reached = np.arange(motes) == 0
-    while (border := reached[a] != reached[b]).any():
-        reached[a[border]] = reached[b[border]] = True
-    return bool(reached.all())
 
 
 def _survey(

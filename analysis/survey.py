@@ -1,19 +1,34 @@
 """A directed link survey: what each mote heard of each other, on one channel at one time."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:  # slow to import
+    from networkx import DiGraph, Graph
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 MAX_MOTE_ID = 65534  # 65535 is the 802.15.4 broadcast address
 CHANNELS = range(11, 27)
+DEFAULT_CHANNEL = 26  # above Wi-Fi's channels 1 to 11
+FULL_POWER = 31  # CC2420 PA_LEVEL for 0 dBm
+
+
+def cost_of(reliability: float) -> float:
+    """The paper's cost unit: -1000 log2(reliability)."""
+    return 0.0 - 1000 * math.log2(reliability) if reliability > 0 else math.inf
+
+
+def reliability_of(cost: float) -> float:
+    return math.exp2(-cost / 1000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +63,23 @@ class Survey:
             rssi=np.full(len(links), np.nan),
             **details,
         )
+
+    @classmethod
+    def from_networkx(cls, graph: "Graph[int]", prr: str = "prr", **details: Any) -> Self:
+        """`prr` names the edges' attribute. An undirected edge is a link both ways."""
+        links = {(src, dst): data[prr] for src, dst, data in graph.to_directed().edges(data=True)}
+        return cls.from_prr(links, graph.nodes, **details)
+
+    def to_networkx(self) -> "DiGraph[int]":
+        """An edge for each link that works, with its `prr` and `cost`."""
+        from networkx import DiGraph
+
+        graph: DiGraph[int] = DiGraph()
+        graph.add_nodes_from(self.motes)
+        for (src, dst), prr in self.links.items():
+            if prr > 0:
+                graph.add_edge(src, dst, prr=prr, cost=cost_of(prr))
+        return graph
 
     @cached_property
     def links(self) -> Mapping[tuple[int, int], float]:

@@ -5,13 +5,13 @@ import sys
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
 
-from .survey import Survey
+from .errors import InputError
+from .survey import Survey, cost_of
 
-
-def cost_of(reliability: float) -> float:
-    """The paper's cost unit: -1000 log2(reliability)."""
-    return 0.0 - 1000 * math.log2(reliability) if reliability > 0 else math.inf
+if TYPE_CHECKING:  # slow to import
+    from networkx import DiGraph, Graph
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,25 @@ class Tree:
 
     sink: int
     parents: Mapping[int, int]
+
+    @classmethod
+    def from_networkx(cls, graph: "Graph[int]", sink: int) -> Self:
+        """Edges may point either way, or be undirected: the sink decides who is whose parent."""
+        import networkx as nx
+
+        undirected = nx.Graph(graph)
+        if sink not in undirected or not nx.is_tree(undirected):
+            raise InputError(f"The graph is not a tree that holds sink {sink}.")
+        return cls(sink, dict(nx.bfs_predecessors(undirected, sink)))
+
+    def to_networkx(self) -> "DiGraph[int]":
+        """Every edge leads from a child to its parent."""
+        from networkx import DiGraph
+
+        graph: DiGraph[int] = DiGraph(sink=self.sink)
+        graph.add_nodes_from(self.labelled_motes)
+        graph.add_edges_from(sorted(self.parents.items()))
+        return graph
 
     @property
     def labelled_motes(self) -> list[int]:

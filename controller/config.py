@@ -1,21 +1,19 @@
 """testbed.toml: each mote's id, name, port, position and energy."""
 
-import difflib
 import json
 import math
 import re
-import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from ..analysis.errors import InputError
-from ..analysis.formats.text import read_blocks
+from ..analysis.formats.toml_files import Fields, checked, number, read_toml, tables
 from ..analysis.survey import MAX_MOTE_ID
+from .transport.address import parse_address
 
 DEFAULT_CONFIG = Path("testbed.toml")
-_MOST_CHARACTERS = 4 << 20  # about 30,000 motes
 
 
 @dataclass(frozen=True)
@@ -65,8 +63,8 @@ def load_config(path: Path | str | None = None) -> Config:
     if path is None and not DEFAULT_CONFIG.exists():
         return Config()
     file = DEFAULT_CONFIG if path is None else Path(path)
-    tables = _mote_tables(read_toml(file), file)
-    motes = tuple(_entry(table, file, number) for number, table in enumerate(tables, 1))
+    listed = checked(read_toml(file), {"mote": tables("mote")}, str(file)).get("mote", [])
+    motes = tuple(_entry(table, file, index) for index, table in enumerate(listed, 1))
     _check_distinct(motes, file)
     return Config(motes, file)
 
@@ -85,82 +83,15 @@ def format_config(motes: Iterable[MoteEntry]) -> str:
     )
 
 
-def read_toml(file: Path) -> dict[str, Any]:
-    text = ""
-    for block in read_blocks(file):
-        text += block
-        if len(text) > _MOST_CHARACTERS:
-            raise InputError(f"{file} is over 4 MB, far too large for a settings file.")
-    _check_unicode(text, file)
-    try:
-        return tomllib.loads(text.rstrip("\x1a"))
-    except RecursionError:
-        raise InputError(f"{file} is not valid TOML: its brackets nest too deeply.") from None
-    except ValueError as error:
-        raise InputError(f"{file} is not valid TOML: {error}.{_toml_hint(text, error)}") from None
-
-
-def _check_unicode(text: str, file: Path) -> None:
-    """A legacy code page cannot be told from the others, and the wrong one would garble names."""
-    if text.isascii() or not file.is_file():
-        return
-    saved = file.read_bytes()
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.isascii() or line.lstrip().startswith("#"):
-            continue
-        if not any(line.encode(codec) in saved for codec in ("utf-8", "utf-16-le", "utf-16-be")):
-            raise InputError(f"{file}, line {number} is not Unicode text. Save the file as UTF-8.")
-        return
-
-
-def _toml_hint(text: str, error: Exception) -> str:
-    number = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-    entry = "event" if "[event]" in text else "mote"  # a scenario's, or a config's
-    if line == f"[{entry}]":
-        return f" Start each {entry} with a line [[{entry}]], in double brackets."
-    if "\xa0" in line:
-        return " That line has a no-break space; type a plain one."
-    if "=" not in line:
-        return " Start a remark with #." if line else ""
-    if "Cannot overwrite" in str(error):
-        return f" Start each {entry} with a line [[{entry}]]."
-    return f" In {line!r:.80}, text needs straight quotes and a number a decimal point."
-
-
-def _mote_tables(document: Mapping[str, Any], file: Path) -> list[dict[str, Any]]:
-    for key in document:
-        if key != "mote":
-            raise InputError(f"{file}: unknown key {key!r}. Start each mote with a line [[mote]].")
-    tables = document.get("mote", [])
-    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        raise InputError(f"{file}: start each mote with a line [[mote]], in double brackets.")
-    return tables
-
-
-def _entry(table: Mapping[str, Any], file: Path, number: int) -> MoteEntry:
+def _entry(table: Mapping[str, Any], file: Path, index: int) -> MoteEntry:
     known_by_id = type(table.get("id")) is int
-    where = f"{file}, " + (f"mote {table['id']}" if known_by_id else f"[[mote]] number {number}")
-    values = {}
-    for key, value in table.items():
-        if key not in _FIELDS:
-            raise InputError(f"{where}: unknown key {key!r}. {_suggest(key, _FIELDS)}")
-        try:
-            values[key] = _FIELDS[key](value)
-        except ValueError as error:
-            raise InputError(f"{where}: {key} must be {error}, not {value!r:.60}.") from None
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
+    where = f"{file}, " + (f"mote {table['id']}" if known_by_id else f"[[mote]] number {index}")
+    values = checked(table, _FIELDS, where)
     if "id" not in values:
-        raise InputError(f"{where} has no id. Add a line such as id = {number}.")
+        raise InputError(f"{where} has no id. Add a line such as id = {index}.")
     if "port" in values and "usb_serial" in values:
         raise InputError(f"{where} has both port and usb_serial. Keep usb_serial: ports move.")
     return MoteEntry(**values)
-
-
-def _suggest(key: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(key.lower(), list(known), n=1)
-    return f"Did you mean {close[0]!r}?" if close else f"The keys are {', '.join(known)}."
 
 
 def _check_distinct(motes: Iterable[MoteEntry], file: Path) -> None:
@@ -190,8 +121,6 @@ def _text(value: object) -> str:
 
 
 def _port(value: object) -> str:
-    from .ports.address import parse_address  # that package imports this module
-
     return parse_address(_text(value)).name
 
 
@@ -202,15 +131,8 @@ def _uid(value: object) -> str:
     return digits
 
 
-def _number(value: object) -> float:
-    """NaN for whatever is no finite number."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
-        return math.nan
-    return float(value)
-
-
 def _position(value: object) -> tuple[float, float]:
-    numbers = [_number(item) for item in value] if isinstance(value, list) else []
+    numbers = [number(item) for item in value] if isinstance(value, list) else []
     if len(numbers) != 2 or any(map(math.isnan, numbers)):
         raise ValueError("[x, y] in metres, such as [0.9, 1.8]")
     return numbers[0], numbers[1]
@@ -219,12 +141,12 @@ def _position(value: object) -> tuple[float, float]:
 def _energy(value: object) -> float:
     if isinstance(value, str) and value.strip().lower() == "mains":
         return math.inf
-    if not _number(value) > 0:
+    if not number(value) > 0:
         raise ValueError('a number of joules above 0, or "mains"')
-    return _number(value)
+    return number(value)
 
 
-_FIELDS: dict[str, Callable[[object], Any]] = {
+_FIELDS: Fields = {
     "id": _id,
     "name": _text,
     "port": _port,

@@ -12,11 +12,11 @@ from .queries import insert_rows, matching, missing, new_id, now
 from .schema import run_motes, runs
 from .store import Store
 
-Status = Literal["running", "done", "partial", "interrupted", "failed"]
+RunStatus = Literal["running", "done", "partial", "interrupted", "failed"]
 
 
 @dataclass(frozen=True)
-class Mote:
+class RunMote:
     id: int
     name: str | None = None
     uid: str | None = None  # the DS2411's serial number, in hex
@@ -28,7 +28,7 @@ class Mote:
 class Run:
     id: int
     kind: str  # the command: "beacon", "deploy-tree", "monitor" or "import-links"
-    status: Status  # still "running" if its process was killed
+    status: RunStatus  # still "running" if its process was killed
     simulated: bool
     settings: Mapping[str, Any]
     summary: Mapping[str, Any]
@@ -46,7 +46,7 @@ def start_run(
     *,
     simulated: bool,
     firmware: str | None = None,
-    motes: Iterable[Mote] = (),
+    motes: Iterable[RunMote] = (),
     deployment_id: int | None = None,
 ) -> int:
     values = runs.insert().values(
@@ -66,7 +66,7 @@ def start_run(
     return run_id
 
 
-def save_motes(store: Store, run_id: int, motes: Iterable[Mote]) -> None:
+def save_motes(store: Store, run_id: int, motes: Iterable[RunMote]) -> None:
     """Add motes to a run, or replace what is known of them."""
     with store.write() as connection:
         known = load_motes(store, run_id) | {mote.id: mote for mote in motes}
@@ -81,7 +81,7 @@ def save_motes(store: Store, run_id: int, motes: Iterable[Mote]) -> None:
 def update_run(
     store: Store,
     run_id: int,
-    status: Status,
+    status: RunStatus,
     *,
     summary: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -110,10 +110,10 @@ def load_run(store: Store, run_id: int) -> Run:
     return Run(**row)
 
 
-def load_motes(store: Store, run_id: int) -> dict[int, Mote]:
+def load_motes(store: Store, run_id: int) -> dict[int, RunMote]:
     query = select(run_motes).where(run_motes.c.run_id == run_id).order_by(run_motes.c.mote)
     with store.read() as connection:
         return {
-            mote: Mote(mote, name, uid, None if x is None else (x, y), on_usb)
+            mote: RunMote(mote, name, uid, None if x is None else (x, y), on_usb)
             for _, mote, name, uid, x, y, on_usb in connection.execute(query)
         }

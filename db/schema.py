@@ -1,4 +1,4 @@
-"""The tables. A change here needs a migration; docs/store.md says how."""
+"""The tables. A change here needs a migration; docs/internals/schema.md says how."""
 
 from sqlalchemy import (
     JSON,

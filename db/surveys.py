@@ -14,14 +14,14 @@ from sqlalchemy import RowMapping, func, select
 from ..analysis.survey import Survey
 from . import packing
 from .queries import MAX_ID, insert_rows, matching, missing, new_id, now
-from .runs import Mote, load_motes, load_run, start_run, update_run
+from .runs import RunMote, load_motes, load_run, start_run, update_run
 from .schema import links, surveys
 from .store import Store, damaged
 
 _IDS_IN_A_QUERY = 500
 
 
-class Link(NamedTuple):
+class MeasuredLink(NamedTuple):
     """What one mote heard of another's beacons. A link that was not measured has none."""
 
     src: int
@@ -80,7 +80,7 @@ def start_survey(
         return new_id(connection.execute(values))
 
 
-def save_burst(store: Store, survey_id: int, src: int, heard: Iterable[Link]) -> None:
+def save_burst(store: Store, survey_id: int, src: int, heard: Iterable[MeasuredLink]) -> None:
     """Commit the links of one sender, in place of any it had."""
     in_survey = links.c.survey_id == survey_id
     count = select(func.count()).where(in_survey).scalar_subquery()
@@ -104,7 +104,7 @@ def import_surveys(
     store: Store,
     given: Sequence[Survey],
     settings: Mapping[str, Any] | None = None,
-    motes: Iterable[Mote] = (),
+    motes: Iterable[RunMote] = (),
 ) -> Imported:
     """Store those of `given` that are not stored yet, all or none, as an "import-links" run.
 
@@ -140,13 +140,15 @@ def _digests(given: Sequence[Survey]) -> list[str]:
     return digests
 
 
-def _motes_of(given: Iterable[Survey], described: Mapping[int, Mote]) -> list[Mote]:
+def _motes_of(given: Iterable[Survey], described: Mapping[int, RunMote]) -> list[RunMote]:
     positions: dict[int, tuple[float, float]] = {}
     ids: set[int] = set()
     for survey in given:
         ids.update(survey.motes)
         positions.update(survey.positions)
-    return [described.get(mote) or Mote(mote, position=positions.get(mote)) for mote in sorted(ids)]
+    return [
+        described.get(mote) or RunMote(mote, position=positions.get(mote)) for mote in sorted(ids)
+    ]
 
 
 def _row(run_id: int, digest: str, survey: Survey) -> dict[str, Any]:
@@ -230,8 +232,13 @@ def _link_arrays(store: Store, row: RowMapping) -> dict[str, Any]:
     return {"src": src, "dst": dst, "prr": received / sent, "sent": sent, "rssi": rssi}
 
 
-def load_links(store: Store, survey_id: int) -> list[Link]:
+def load_links(store: Store, survey_id: int) -> list[MeasuredLink]:
     """The counts, LQI and bitmaps of a survey by `beacon`. An imported survey has none."""
-    query = select(*(links.c[name] for name in Link._fields)).where(links.c.survey_id == survey_id)
+    query = select(*(links.c[name] for name in MeasuredLink._fields)).where(
+        links.c.survey_id == survey_id
+    )
     with store.read() as connection:
-        return [Link(*row) for row in connection.execute(query.order_by(links.c.src, links.c.dst))]
+        return [
+            MeasuredLink(*row)
+            for row in connection.execute(query.order_by(links.c.src, links.c.dst))
+        ]

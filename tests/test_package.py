@@ -1,27 +1,35 @@
-"""What users install, and the rules that hold the folders apart."""
+"""What users install."""
 
-import ast
+import json
+import os
 import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = ("analysis", "db", "controller", "firmware")
-PAGES = [ROOT / "README.md", ROOT / "hardware.md", *sorted(ROOT.glob("docs/*.md"))]
 BUILT = shutil.ignore_patterns("build", "__pycache__", "*.so", "*.pyd")
 
 
-def test_a_wheel_from_the_sdist_holds_every_module_and_data_file(tmp_path):
+def copy_of_source(tmp_path):
     source = tmp_path / "source"
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, source / folder, ignore=BUILT)
     for name in ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
+    return source
+
+
+@pytest.mark.slow
+def test_a_wheel_from_the_sdist_holds_every_module_and_data_file(tmp_path):
+    source = copy_of_source(tmp_path)
     firmware_sources = {"core", "host", "telosb", "toolchain", "Makefile"}
     expected = {
         f"testbed/{path.relative_to(source).as_posix()}"
@@ -38,38 +46,37 @@ def test_a_wheel_from_the_sdist_holds_every_module_and_data_file(tmp_path):
     assert extension.startswith("testbed/firmware/_core.")
 
 
-def imported_folders(path):
-    depth = len(path.relative_to(ROOT).parts)
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level == depth:
-            yield node.module.split(".")[0]
+def test_no_two_classes_share_a_name():
+    sources = (path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py"))
+    text = "".join(path.read_text("utf-8") for path in sources)
+    names = Counter(re.findall(r"(?m)^class ([A-Z]\w*)", text))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
-@pytest.mark.parametrize(("folder", "allowed"), [("analysis", set()), ("db", {"analysis"})])
-def test_imports_run_one_way(folder, allowed):
-    used = {name for path in (ROOT / folder).rglob("*.py") for name in imported_folders(path)}
-    assert used == allowed
+@pytest.mark.slow
+def test_all_but_the_mock_installs_and_works_without_a_c_compiler(tmp_path):
+    target = tmp_path / "site"
+    install = ["pip", "install", "--no-deps", "--no-build-isolation", "--target", target]
+    environment = os.environ | {"CC": "/bin/false"}
+    subprocess.run(
+        [sys.executable, "-m", *install, copy_of_source(tmp_path)], env=environment, check=True
+    )
+    (tmp_path / "links.csv").write_text("src,dst,prr\n1,0,0.5\n")
 
+    def testbed(*words):
+        # -S leaves out the finder of an editable install, and with it the checkout's extension.
+        path = os.pathsep.join([str(target), sysconfig.get_path("platlib")])
+        command = [sys.executable, "-S", "-m", "testbed.controller.cli", *words]
+        options = {"cwd": tmp_path, "capture_output": True, "text": True}
+        return subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, **options)
 
-def test_nothing_imports_the_command_line():
-    sources = {*(ROOT / "controller").rglob("*.py")} - {*(ROOT / "controller/cli").rglob("*.py")}
-    assert [p.name for p in sources if re.search(r"from \.+cli\b", p.read_text("utf-8"))] == []
+    assert json.loads(testbed("solve", "links.csv", "--json").stdout)["reliability"] == 0.5
+    for words in ("beacon --mock dfl", "flash --mock dfl", "mock serve", "demo", "analyze paper"):
+        refusal = testbed(*words.split())
+        assert (refusal.returncode, "C compiler" in refusal.stderr) == (2, True), refusal.stderr
 
 
 def test_help_loads_no_heavy_library():
     probe = "import sys, testbed.controller.cli.app; print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True)
     assert {"numpy", "scipy", "sqlalchemy", "matplotlib"} & set(done.stdout.split()) == set()
-
-
-def anchors(page):
-    titles = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_in_the_docs_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"

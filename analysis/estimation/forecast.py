@@ -99,7 +99,7 @@ def _with_interval(mean: float, spread: float) -> Expectation:
     if not 1e-150 < mean < 1 or spread < 1e-15:
         return Expectation(mean, mean, mean)
     concentration = max((1 - mean) / (mean * spread) - 1, 0.1)
-    # Drawn with a fixed seed, since importing scipy's quantiles would double the time of `solve`.
+    # NumPy has no beta quantiles, so they are drawn, with a fixed seed.
     draws = np.random.default_rng(0).beta(mean * concentration, (1 - mean) * concentration, _DRAWS)
     low, high = np.quantile(draws, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
     return Expectation(mean, min(low, mean), max(high, mean))

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..survey import Survey
-from ..tree import Tree, cost_of
+from ..survey import Survey, cost_of
+from ..tree import Tree
 
 
 @dataclass(frozen=True)

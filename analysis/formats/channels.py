@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from ..errors import InputError
-from ..survey import Survey
-
-DEFAULT_CHANNEL = 26  # clear of Wi-Fi, and TinyOS's default
+from ..survey import DEFAULT_CHANNEL, Survey
 
 
 def pick_channel(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from . import cells
-from .table import Table, read_table, split, trimmed
+from .table import TextTable, read_table, split, trimmed
 from .text import StrPath, read_text
 
 _TITLES = {
@@ -47,7 +47,7 @@ def read_energies(path: StrPath) -> EnergyFile:
     return EnergyFile(energies, table.warnings)
 
 
-def _check_unit(table: Table, path: StrPath) -> None:
+def _check_unit(table: TextTable, path: StrPath) -> None:
     """Titles are matched without their unit, and an unknown header passes for a title row."""
     if not table.titles:
         above = read_text(path, []).split("\n")[: table.lines.numbers[0] - 1]

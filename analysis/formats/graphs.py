@@ -20,22 +20,18 @@ class TreeGraph:
 
 
 def write_graphml(file: TextIO, drawn: TreeGraph) -> None:
-    import networkx as nx  # slow to import, and needed by nothing else here
+    import networkx as nx
 
-    tree = drawn.tree
-    graph: nx.DiGraph[int] = nx.DiGraph(
-        title=drawn.title, sink=tree.sink, simulated=drawn.simulated
-    )
-    for mote in tree.labelled_motes:
-        graph.add_node(mote)
+    graph = drawn.tree.to_networkx()
+    graph.graph.update(title=drawn.title, simulated=drawn.simulated)
+    for mote, attributes in graph.nodes(data=True):
         if mote in drawn.names:
-            graph.nodes[mote]["name"] = drawn.names[mote]
+            attributes["name"] = drawn.names[mote]
         if mote in drawn.positions:
-            graph.nodes[mote].update(zip("xy", map(float, drawn.positions[mote]), strict=True))
-    for child, parent in sorted(tree.parents.items()):
-        graph.add_edge(child, parent)
+            attributes.update(zip("xy", map(float, drawn.positions[mote]), strict=True))
+    for child, _, attributes in graph.edges(data=True):
         if child in drawn.link_prr:
-            graph.edges[child, parent]["prr"] = float(drawn.link_prr[child])
+            attributes["prr"] = float(drawn.link_prr[child])
     file.write('<?xml version="1.0" encoding="utf-8"?>\n')
     file.writelines(f"{line}\n" for line in nx.generate_graphml(graph))
 

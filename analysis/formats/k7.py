@@ -13,14 +13,14 @@ from .columns import Column
 from .link_csv import require_times, surveys_of_own_motes
 from .link_rows import LinkRows, measured, numbered, parse_rows, pooled_surveys, split_by
 from .sweeps import are_scattered, pooled_by_time, sweep_numbers
-from .table import Lines, Table, split, trimmed
+from .table import Lines, TextTable, split, trimmed
 
 GENERATOR = "telosb-testbed"  # in the header of our own files, which need no guessing
 EVERY_PAIR_UP_TO = 5_000_000  # links in all surveys; beyond, only pairs that the file names
 MAX_LINKS = 30_000_000
 
 
-def k7_header(lines: Lines, table: Table) -> dict[str, Any] | None:
+def k7_header(lines: Lines, table: TextTable) -> dict[str, Any] | None:
     """The JSON line above the table, if there is one."""
     for row, line in enumerate(lines.texts):
         if lines.numbers[row] >= table.lines.numbers[0]:
@@ -38,7 +38,7 @@ def k7_header(lines: Lines, table: Table) -> dict[str, Any] | None:
     return None
 
 
-def read_k7(table: Table, header: Mapping[str, Any]) -> list[Survey]:
+def read_k7(table: TextTable, header: Mapping[str, Any]) -> list[Survey]:
     table = _plain(table)
     source = table.lines.source
     every = parse_rows(table)
@@ -57,7 +57,7 @@ def read_k7(table: Table, header: Mapping[str, Any]) -> list[Survey]:
     return _sweeps(table, _on_channels(table, rows), motes)
 
 
-def _plain(table: Table) -> Table:
+def _plain(table: TextTable) -> TextTable:
     """Without two things that K7 allows: totals over a mote's neighbours, and lists of channels."""
     if "channel" in table and (lists := table.columns["channel"])[0].startswith("["):
         single = ["" if ";" in cell else cell.strip("[]") for cell in lists.distinct]
@@ -95,7 +95,7 @@ def _why_not_sweeps(rows: LinkRows, header: Mapping[str, Any]) -> str:
     return ""
 
 
-def _on_channels(table: Table, rows: LinkRows) -> LinkRows:
+def _on_channels(table: TextTable, rows: LinkRows) -> LinkRows:
     """Among rows with channels, one without stands for all, unless its link has others."""
     unknown = rows.channel == 0
     if unknown.all() or not unknown.any():
@@ -113,7 +113,7 @@ def _on_channels(table: Table, rows: LinkRows) -> LinkRows:
     return replace(spread, channel=np.r_[rows.channel[~unknown], np.tile(channels, len(shared))])
 
 
-def _sweeps(table: Table, rows: LinkRows, motes: tuple[int, ...]) -> list[Survey]:
+def _sweeps(table: TextTable, rows: LinkRows, motes: tuple[int, ...]) -> list[Survey]:
     """A survey for each sweep, in which the links that it leaves out are dead."""
     source = table.lines.source
     sweeps = [_find_sweeps(part) for part in split_by(rows, rows.setting).values()]

@@ -9,10 +9,10 @@ from ..survey import Ints, Survey
 from .columns import Column
 from .link_rows import LinkRows, measured, numbered, parse_rows, pooled_surveys, split_by
 from .sweeps import are_scattered, pooled_by_time, sweep_numbers
-from .table import Table
+from .table import TextTable
 
 
-def read_link_table(table: Table) -> list[Survey]:
+def read_link_table(table: TextTable) -> list[Survey]:
     every = parse_rows(table)
     kept = measured(table, every)
     rows = every[kept]
@@ -45,12 +45,12 @@ def surveys_of_own_motes(
     ]
 
 
-def require_times(table: Table, rows: LinkRows) -> None:
+def require_times(table: TextTable, rows: LinkRows) -> None:
     if (undated := np.isnan(rows.seconds)).any():
         raise table.error(int(rows.row[undated.argmax()]), "this row has no time.")
 
 
-def _check_repeats(table: Table, rows: LinkRows, group: Ints) -> None:
+def _check_repeats(table: TextTable, rows: LinkRows, group: Ints) -> None:
     """Counts of one link add up. Two different PRRs without counts are a mistake in the file."""
     key = group << 32 | rows.link
     order = np.argsort(key, kind="stable")

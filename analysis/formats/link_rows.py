@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..survey import CHANNELS, Floats, Ints, Survey
 from . import cells
-from .table import Table, Titles
+from .table import TextTable, Titles
 
 MAX_COUNT = 2**31 - 1
 
@@ -65,7 +65,7 @@ class LinkRows:
         return self.channel << 6 | self.power << 1 | self.simulated
 
 
-def parse_rows(table: Table) -> LinkRows:
+def parse_rows(table: TextTable) -> LinkRows:
     """Every row of a table; `measured` then picks those that describe a link."""
     src, dst = table.mote_ids("src"), table.mote_ids("dst")
     sent = _whole(table, "sent", 0, MAX_COUNT)
@@ -85,7 +85,7 @@ def parse_rows(table: Table) -> LinkRows:
     )
 
 
-def measured(table: Table, rows: LinkRows) -> NDArray[np.bool_]:
+def measured(table: TextTable, rows: LinkRows) -> NDArray[np.bool_]:
     """Which rows give a PRR between two motes. The others get a warning."""
     loops: NDArray[np.bool_] = rows.src == rows.dst
     blank = np.isnan(rows.prr) & ~loops
@@ -96,14 +96,14 @@ def measured(table: Table, rows: LinkRows) -> NDArray[np.bool_]:
     return ~(blank | loops)
 
 
-def _whole(table: Table, name: str, low: int, high: int) -> Ints:
+def _whole(table: TextTable, name: str, low: int, high: int) -> Ints:
     if name not in table:
         return np.zeros(len(table), dtype=np.int64)
     values = table.numbers(name, low, high, whole=True, optional=True)
     return np.nan_to_num(values).astype(np.int64)
 
 
-def _prr(table: Table, sent: Ints) -> Floats:
+def _prr(table: TextTable, sent: Ints) -> Floats:
     counted = "sent" in table and "received" in table
     if not counted and "prr" not in table:
         raise InputError(
@@ -124,7 +124,7 @@ def _prr(table: Table, sent: Ints) -> Floats:
     return np.where(np.isnan(prr), stated, prr)
 
 
-def ratios(table: Table, name: str) -> Floats:
+def ratios(table: TextTable, name: str) -> Floats:
     """A column of PRRs, as fractions or percentages; NaN for blanks."""
     title = table.titles.get(name, "").casefold()
     in_percent = any(sign in title for sign in ("%", "percent", "pct"))

@@ -12,7 +12,7 @@ from .k7 import k7_header, read_k7
 from .link_csv import read_link_table
 from .link_rows import TITLES
 from .matrix import read_matrix
-from .table import Lines, Table, find_table, make_table, numeric_body, split, trimmed
+from .table import Lines, TextTable, find_table, make_table, numeric_body, split, trimmed
 from .text import StrPath, read_text
 from .tutornet import is_tutornet, read_tutornet
 
@@ -76,7 +76,7 @@ def _read(lines: Lines, channel: int | None, warnings: list[str]) -> tuple[str, 
     return "link list", surveys
 
 
-def _link_list(lines: Lines) -> Table:
+def _link_list(lines: Lines) -> TextTable:
     """The last resort: rows of src, dst and PRR without a header."""
     body, separator = numeric_body(lines)
     if not body.texts:

@@ -10,7 +10,7 @@ from ..survey import Ints, Survey
 from . import cells
 from .columns import Column
 from .link_rows import ratios
-from .table import SEPARATORS, TITLE_LINES, Lines, Table, numeric_body, split, trimmed
+from .table import TITLE_LINES, Lines, TextTable, header_candidates, numeric_body, split, trimmed
 
 MAX_MOTES = 2000
 
@@ -23,8 +23,7 @@ def read_matrix(lines: Lines, warnings: list[str]) -> Survey | None:
     """The survey, or None if the lines do not have the shape of a matrix."""
     for row, line in enumerate(lines.texts[:TITLE_LINES]):
         count = len(lines.texts) - row - 1
-        for separator in SEPARATORS:
-            header = trimmed(split(line, separator))
+        for separator, header in header_candidates(line):
             if count < 2 or len(header) not in (count, count + 1):
                 continue
             if survey := _with_ids(lines.after(row), separator, header, warnings):
@@ -95,7 +94,7 @@ def _number(cell: str) -> float:
 
 
 def _mote_ids(lines: Lines, labels: Sequence[str]) -> Ints:
-    return Table(lines, {"label": Column.of(labels)}, {}, ",").mote_ids("label")
+    return TextTable(lines, {"label": Column.of(labels)}, {}, ",").mote_ids("label")
 
 
 def _heads_bare_rows(numbers: list[float], rows: Rows) -> bool:
@@ -105,7 +104,7 @@ def _heads_bare_rows(numbers: list[float], rows: Rows) -> bool:
     return square and not listed and not np.isnan(numbers).any()
 
 
-def _could_be_prrs(corner: str, ids: Ints, values: Table) -> bool:
+def _could_be_prrs(corner: str, ids: Ints, values: TextTable) -> bool:
     """In a symmetric matrix of percentages, too, the first row and column are alike."""
     if not (cells.is_blank(corner) or cells.is_number(corner)) or ids.max() > 100:
         return False
@@ -125,7 +124,7 @@ def _is_link_list(rows: Rows) -> bool:
     return len({*numbers.diagonal().tolist()}) > 1 or bool(ids.max() > 1 >= numbers[:, 2].max())
 
 
-def _values(body: Lines, separator: str, rows: Rows, title: str = "") -> Table:
+def _values(body: Lines, separator: str, rows: Rows, title: str = "") -> TextTable:
     """The cells as one column, row by row."""
     count = len(rows)
     flat: list[str] = []
@@ -139,11 +138,11 @@ def _values(body: Lines, separator: str, rows: Rows, title: str = "") -> Table:
         flat += ("" if cell.strip() in ("nan", "NaN") else cell for cell in row[:count])
     numbers = [number for number in body.numbers for _ in range(count)]
     lines = Lines(body.source, flat, numbers, False)
-    return Table(lines, {"prr": Column.of(flat)}, {"prr": title}, separator)
+    return TextTable(lines, {"prr": Column.of(flat)}, {"prr": title}, separator)
 
 
 def _survey(
-    values: Table, by_row: Ints, by_column: Ints, warnings: list[str], transposed: bool = False
+    values: TextTable, by_row: Ints, by_column: Ints, warnings: list[str], transposed: bool = False
 ) -> Survey:
     prr = ratios(values, "prr")
     warnings += values.warnings

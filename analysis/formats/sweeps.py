@@ -6,7 +6,7 @@ import numpy as np
 
 from ..survey import Floats, Ints, Survey
 from .link_rows import LinkRows, numbered, pooled_surveys
-from .table import Table
+from .table import TextTable
 
 # Receivers stamp one burst up to some seconds apart.
 BURST_GAP_S = 60.0
@@ -66,7 +66,7 @@ def are_scattered(rows: LinkRows, sweep_count: int) -> bool:
 
 
 def pooled_by_time(
-    table: Table, rows: LinkRows, motes: tuple[int, ...], why: str = "the rows form no sweeps"
+    table: TextTable, rows: LinkRows, motes: tuple[int, ...], why: str = "the rows form no sweeps"
 ) -> list[Survey]:
     """A survey for each window of whole hours, long enough to hold two rows of a typical link.
 

@@ -82,8 +82,13 @@ def split(line: str, separator: str) -> list[str]:
         return [line]
 
 
+def header_candidates(line: str) -> Iterator[tuple[str, list[str]]]:
+    """Each separator that a header line might have, with the titles that it would give."""
+    return ((each, trimmed(split(line.lstrip("# ")[:10_000], each))) for each in SEPARATORS)
+
+
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Named columns of text. The typed accessors raise InputError at the first bad cell."""
 
     lines: Lines  # one for each row
@@ -108,7 +113,7 @@ class Table:
             first = self.lines.numbers[int(rows.min())]
             self.warnings.append(f"{self.lines.source}: {count} {what} (first: line {first}).")
 
-    def select(self, rows: Sequence[int]) -> "Table":
+    def select(self, rows: Sequence[int]) -> "TextTable":
         columns = {name: column.select(rows) for name, column in self.columns.items()}
         return replace(self, lines=self.lines.select(rows), columns=columns)
 
@@ -204,7 +209,7 @@ class Table:
         return cells.decimal_mark(chain.from_iterable(sample))
 
 
-def read_table(path: StrPath, titles: Titles, required: Sequence[str]) -> Table:
+def read_table(path: StrPath, titles: Titles, required: Sequence[str]) -> TextTable:
     """The columns of `titles` that a file has. Without a header it has just the `required` ones."""
     warnings: list[str] = []
     lines = Lines.of(read_text(path, warnings), str(path))
@@ -218,14 +223,13 @@ def read_table(path: StrPath, titles: Titles, required: Sequence[str]) -> Table:
     return table
 
 
-def find_table(lines: Lines, titles: Titles, required: Collection[str]) -> Table | None:
+def find_table(lines: Lines, titles: Titles, required: Collection[str]) -> TextTable | None:
     """The table under the first line that names all the `required` columns."""
     name_of = {
         key: name for name, keys in titles.items() for key in (cells.column_key(name), *keys)
     }
     for row, line in enumerate(lines.texts[:TITLE_LINES]):
-        for separator in SEPARATORS:
-            header = trimmed(split(line.lstrip("# ")[:10_000], separator))
+        for separator, header in header_candidates(line):
             names = [name_of.get(cells.column_key(title), "") for title in header]
             if not set(required) <= set(names) or _is_prose(lines, row, separator, len(names)):
                 continue
@@ -283,7 +287,7 @@ def trimmed(row: list[str]) -> list[str]:
 
 def make_table(
     lines: Lines, separator: str, names: Sequence[str], header: Sequence[str] = ()
-) -> Table:
+) -> TextTable:
     """Cut `lines` into the columns `names`; a column named "" is passed over."""
     warnings: list[str] = []
     width = len(names)
@@ -296,7 +300,7 @@ def make_table(
         every = [Column.of(flat[index::width]) for index in range(width)]
     columns = {name: column for name, column in zip(names, every, strict=True) if name}
     titles = {name: title for name, title in zip(names, header, strict=False) if name}
-    return Table(lines, columns, titles, separator, warnings, cut_off)
+    return TextTable(lines, columns, titles, separator, warnings, cut_off)
 
 
 def _rows(lines: Lines, separator: str, names: Sequence[str]) -> Iterator[list[str]]:

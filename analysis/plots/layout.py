@@ -1,28 +1,18 @@
 """Where to draw the motes of a tree when nobody has said where they stand."""
 
-from collections import defaultdict
+import networkx as nx
 
 from ..tree import Tree
 
 
 def layered(tree: Tree) -> dict[int, tuple[float, float]]:
     """(column, hops from the sink). Each leaf has its own column, so no two links cross."""
-    children = defaultdict(list)
-    for child, parent in sorted(tree.parents.items(), reverse=True):
-        children[parent].append(child)
-
-    hops, visited = {tree.sink: 0}, []
+    downwards = tree.to_networkx().reverse()
+    hops = nx.single_source_shortest_path_length(downwards, tree.sink)
     columns: dict[int, float] = {}
-    pending = [tree.sink]  # no recursion: a tree may be one chain of thousands
-    while pending:
-        mote = pending.pop()
-        visited.append(mote)
-        if not children[mote]:
-            columns[mote] = float(len(columns))
-        hops |= dict.fromkeys(children[mote], hops[mote] + 1)
-        pending += children[mote]
-
-    for mote in reversed(visited):
-        if below := children[mote]:
-            columns[mote] = (columns[below[0]] + columns[below[-1]]) / 2
-    return {mote: (columns[mote], float(hops[mote])) for mote in visited}
+    leaves = 0
+    for mote in nx.dfs_postorder_nodes(downwards, tree.sink):
+        below = [columns[child] for child in downwards[mote]]
+        columns[mote] = (below[0] + below[-1]) / 2 if below else float(leaves)
+        leaves += not below
+    return {mote: (column, float(hops[mote])) for mote, column in columns.items()}

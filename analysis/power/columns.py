@@ -31,7 +31,7 @@ Key = tuple[str, str]  # (channel, quantity)
 
 
 @dataclass(frozen=True)
-class Column:
+class MeterColumn:
     index: int
     scale: float
 
@@ -42,7 +42,7 @@ class Header:
     time: int
     time_label: str
     time_unit: str | None
-    readings: Mapping[Key, Column]
+    readings: Mapping[Key, MeterColumn]
     pymonsoon: bool
     simulated: bool
 
@@ -92,8 +92,8 @@ def parse_header(labels: Sequence[str], where: str) -> Header | None:
     )
 
 
-def _readings(labels: Sequence[str], words: list[list[str]], where: str) -> dict[Key, Column]:
-    readings: dict[Key, Column] = {}
+def _readings(labels: Sequence[str], words: list[list[str]], where: str) -> dict[Key, MeterColumn]:
+    readings: dict[Key, MeterColumn] = {}
     for index, found in enumerate(words):
         if not found or {"min", "max", "time"} & set(found):
             continue
@@ -111,7 +111,7 @@ def _readings(labels: Sequence[str], words: list[list[str]], where: str) -> dict
                 f"{where}: both {labels[readings[channel, quantity].index]!r} and "
                 f"{labels[index]!r} give the {channel} channel's {quantity}. Remove one."
             )
-        readings[channel, quantity] = Column(index, scale)
+        readings[channel, quantity] = MeterColumn(index, scale)
     return readings
 
 

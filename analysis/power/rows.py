@@ -1,9 +1,8 @@
 """The rows of a Monsoon export as blocks of numbers, however the file spells them.
 
-Arrow's parser takes each block whole. A block it declines is read again line by line, which is
+NumPy's parser takes each block whole. A block it declines is read again line by line, which is
 slow but can skip a row and say which."""
 
-import csv
 import hashlib
 import itertools
 import math
@@ -12,10 +11,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow
-import pyarrow.csv
 
 from ..errors import InputError
+from ..formats.table import header_candidates, split, trimmed
 from ..survey import Floats
 from .columns import Header, parse_header
 
@@ -81,11 +79,12 @@ class Rows:
         while self._line < _HEADER_WITHIN_LINES and (block := block or next(self._text, "")):
             line, _, block = block.partition("\n")
             self._line += 1
-            self._separator = max(",;\t|", key=line.count)
-            labels = self._cells(line[:_LONGEST_LINE])
-            if header := parse_header(labels, f"{self._name}, line {self._line}"):
-                self._text = itertools.chain([block], self._text)
-                return header
+            for self._separator, labels in header_candidates(line.strip()):
+                if self._separator != " " and (
+                    header := parse_header(labels, f"{self._name}, line {self._line}")
+                ):
+                    self._text = itertools.chain([block], self._text)
+                    return header
         if not self._line:
             raise InputError(f"{self._name} is empty.")
         raise InputError(
@@ -93,16 +92,8 @@ class Rows:
             "and a current or power column, such as 'Time (s),Main Avg Current (mA)'."
         )
 
-    def _split(self, line: str) -> list[str]:
-        if '"' not in line or len(line) > _LONGEST_LINE:
-            return line.split(self._separator)
-        return next(csv.reader([line.strip("\r\n")], delimiter=self._separator))
-
     def _cells(self, line: str) -> list[str]:
-        cells = [cell.strip() for cell in self._split(line)]
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
+        return trimmed([cell.strip() for cell in split(line, self._separator)])
 
     def _blocks(self) -> Iterator[str]:
         """Whole lines, without NumPy 2's wrapping of PyMonsoon's numbers."""
@@ -131,7 +122,7 @@ class Rows:
 
     def _shape(self, line: str) -> tuple[int, int]:
         """The number of fields, and the decimals of the last (its length, if it has none)."""
-        fields = self._split(line)
+        fields = split(line, self._separator)
         _, *decimals = re.split("[.,]", fields[-1].strip())
         return len(fields), 100 + len(decimals[-1]) if decimals else len(fields[-1].strip())
 
@@ -145,7 +136,7 @@ class Rows:
         commas = sum(bool(_COMMA_DECIMAL.fullmatch(cell)) for cell in cells)
         points = sum(bool(_POINT_DECIMAL.fullmatch(cell)) for cell in cells)
         doubled = sum(len(row) == 2 * self.header.width for row in rows)
-        counts = [len(self._split(line)) for line in lines]
+        counts = [len(split(line, self._separator)) for line in lines]
         return _Spelling(
             decimal="," if commas > points else ".",
             fields=max(counts, key=counts.count),
@@ -153,29 +144,24 @@ class Rows:
         )
 
     def _parse_whole(self, block: str, spelling: _Spelling) -> Floats | None:
-        data: bytes | None = block.encode(errors="replace")
+        text: str | None = block.replace(",", ".") if spelling.decimal == "," else block
         fields = spelling.fields
         if spelling.paired:
-            data, fields = _joined_pairs(block, self.header.width), self.header.width
-        if data is None or fields < self.header.width:
+            text, fields = _joined_pairs(block, self.header.width), self.header.width
+        if text is None or fields < self.header.width or (spelling.decimal == "," and "." in block):
             return None
-        names = [str(index) for index in range(fields)]
-        types = {names[index]: pyarrow.float64() for index in self._wanted}
-        types |= dict.fromkeys(names[self.header.width :], pyarrow.null())
+        # With a type for every field, NumPy refuses a row that has more or fewer.
+        layout = [(f"f{index}", "f8" if index in self._wanted else "S1") for index in range(fields)]
         try:
-            table = pyarrow.csv.read_csv(
-                pyarrow.py_buffer(data),
-                pyarrow.csv.ReadOptions(
-                    column_names=names, use_threads=False, block_size=len(data) + 1
-                ),
-                pyarrow.csv.ParseOptions(delimiter=self._separator),
-                pyarrow.csv.ConvertOptions(
-                    column_types=types, include_columns=list(types), decimal_point=spelling.decimal
-                ),
+            lines = text.split("\n") if text.strip() else ["?"]  # no rows at all would only warn
+            rows = np.loadtxt(
+                lines, layout, comments=None, delimiter=self._separator, ndmin=1, quotechar='"'
             )
-        except pyarrow.ArrowInvalid:
+        except ValueError:
             return None
-        values = np.array([table[names[index]].to_numpy() for index in self._wanted])
+        if any((rows[name] != b"").any() for name, _ in layout[self.header.width :]):
+            return None
+        values = np.array([rows[f"f{index}"] for index in self._wanted])
         if not (np.abs(values) < _LARGEST).all():
             return None
         self._hash.update(values.T.tobytes())
@@ -187,7 +173,7 @@ class Rows:
             cells = self._cells(line)
             if not cells or cells[0].startswith("#"):
                 continue
-            cells += [""] * (min(self.header.width, len(self._split(line))) - len(cells))
+            cells += [""] * (min(self.header.width, len(split(line, self._separator))) - len(cells))
             try:
                 rows.append(self._parse_row(cells, spelling))
             except ValueError as error:
@@ -228,7 +214,7 @@ def _unwrapped(text: str) -> str:
     return text
 
 
-def _joined_pairs(block: str, width: int) -> bytes | None:
+def _joined_pairs(block: str, width: int) -> str | None:
     """Turn `0,20,165,000` into `0.20,165.000`; None unless every row has all its commas."""
     data = np.frombuffer(bytearray(block.encode(errors="replace")), dtype=np.uint8)
     breaks = np.flatnonzero((data == ord(",")) | (data == ord("\n")))
@@ -236,7 +222,7 @@ def _joined_pairs(block: str, width: int) -> bytes | None:
     if not (np.diff(line_ends, prepend=-1) == 2 * width).all():
         return None
     data[breaks[::2]] = ord(".")
-    return data.tobytes()
+    return data.tobytes().decode()
 
 
 def _number(cell: str, decimal: str) -> float:

@@ -15,7 +15,7 @@ _MOST_MISSES = 150  # rounds; a mote has given up the run by then
 _MOST_MISSES_OUTSIDE = 3  # beyond the stored rounds, what follows a break may be another run
 
 
-class Sighting(NamedTuple):
+class FoundRound(NamedTuple):
     """A round in which the radio was on for just the slots of the timetable."""
 
     start_s: float
@@ -26,7 +26,7 @@ class Sighting(NamedTuple):
 class Tracker:
     def __init__(self, bursts: Bursts, table: Timetable) -> None:
         self.table = table
-        self.seen: dict[int, Sighting] = {}  # by on-air round
+        self.seen: dict[int, FoundRound] = {}  # by on-air round
         self.marks: set[int] = set()  # rounds whose marks it was started from
         self.jitter_s = 1.5 * EDGE_TOLERANCE_S + table.guard_s  # a sync moves the mote's clock
         self._starts = array("d", bursts.start.tobytes())  # bisects far faster than NumPy
@@ -58,7 +58,7 @@ class Tracker:
     def _misses_allowed(self, air_round: int) -> int:
         return _MOST_MISSES if air_round in self.table.numbers else _MOST_MISSES_OUTSIDE
 
-    def near(self, air_round: int, due_s: float, within_s: float) -> list[Sighting]:
+    def near(self, air_round: int, due_s: float, within_s: float) -> list[FoundRound]:
         """Every way to see that round starting about then, the nearest first."""
         first_s = due_s + self.table.slots_in(air_round).times[0]
         low = bisect.bisect_left(self._starts, first_s - within_s)
@@ -66,7 +66,7 @@ class Tracker:
         found = [seen for index in range(low, high) if (seen := self._match(air_round, index))]
         return sorted(found, key=lambda seen: abs(seen.start_s - due_s))
 
-    def _match(self, air_round: int, index: int) -> Sighting | None:
+    def _match(self, air_round: int, index: int) -> FoundRound | None:
         """From the first data slot to the round's end there may be nothing else but a mark."""
         table, times = self.table, self.table.slots_in(air_round).times
         start = self._starts[index] - times[0]
@@ -82,4 +82,4 @@ class Tracker:
         starts = [seen - due for seen, due in pairs]
         if max(starts) - min(starts) > EDGE_TOLERANCE_S + MOST_DRIFT * (table.mark_s - times[0]):
             return None
-        return Sighting(sum(starts) / len(starts), index, marked=len(starts) > len(times))
+        return FoundRound(sum(starts) / len(starts), index, marked=len(starts) > len(times))

@@ -5,11 +5,10 @@ edge of a cycle for another. A mote that one more child would make a bottleneck 
 unless it can first be relieved in the same way.
 """
 
-import math
 from contextlib import suppress
 
 from ..lifetime import EnergyModel
-from ..survey import Ints
+from ..survey import Ints, cost_of, reliability_of
 from .baselines import fewest_hops_tree, minimum_spanning_tree
 from .budget import Budget, Exhausted
 from .graph import Graph, child_counts
@@ -24,7 +23,7 @@ def aaml(
 ) -> tuple[Ints, float]:
     """The tree, and the PRR threshold used: the paper's, or the highest that connects."""
     needed = two_way.cost[two_way.arcs_of(minimum_spanning_tree(two_way))].max()
-    limit = max(needed, -1000 * math.log2(PAPER_THRESHOLD))
+    limit = max(needed, cost_of(PAPER_THRESHOLD))
     graph = two_way.only(two_way.cost <= limit + 1e-9)
     once = graph.child > graph.parent
     edges = list(zip(graph.child[once].tolist(), graph.parent[once].tolist(), strict=True))
@@ -32,7 +31,7 @@ def aaml(
     with suppress(Exhausted):
         while _Relief(tree, motes, model).apply(edges):
             budget.spend(len(edges))
-    return tree, float(2 ** (-limit / 1000))
+    return tree, reliability_of(limit)
 
 
 class _Relief:

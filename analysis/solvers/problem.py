@@ -95,7 +95,7 @@ class Solution:
 def name_motes(motes: list[int], most: int = 20) -> str:
     """As in "mote 3" or "motes 3, 4, 9"."""
     more = f" and {len(motes) - most} more" if len(motes) > most else ""
-    return f"mote{'s' * (len(motes) != 1)} {', '.join(map(str, motes[:most]))}{more}"
+    return f"mote{'' if len(motes) == 1 else 's'} {', '.join(map(str, motes[:most]))}{more}"
 
 
 def name_children(count: int) -> str:

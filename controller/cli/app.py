@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 from typing import Annotated
 
-from typer import Exit, Option, Typer
+from typer import Exit, Option
 
 from ...analysis.errors import TestbedError
 from . import output
@@ -22,30 +22,43 @@ from .commands.motes import motes
 from .commands.report import report
 from .commands.runs import runs
 from .commands.solve import solve
+from .help import PlainCommand, group
+from .plan_options import planning
 
 _EXPERIMENTS, _MOTES, _DATA = "Run an experiment", "Set up motes", "Work with the data"
 
-app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-analyze = Typer(help="Study surveys and traces offline.", no_args_is_help=True)
-mock = Typer(help="Use the simulated motes from other tools.", no_args_is_help=True)
+# Options of `solve` that some commands have no use for.
+_SEARCH = ("algorithm", "last_only")
+_BOUND = ("lifetime", "max_children")
+_ENERGY = ("energy", "mains_sink", "fitted_energy", "subtract_spent")
 
-for command in (demo, beacon, solve, deploy_tree, monitor):
-    app.command(rich_help_panel=_EXPERIMENTS)(command)
-for command in (flash, motes):
-    app.command(rich_help_panel=_MOTES)(command)
-for command in (report, runs, import_links, power.import_power, export):
-    app.command(rich_help_panel=_DATA)(command)
+app = group(add_completion=False, pretty_exceptions_enable=False)
+analyze = group(help="Study surveys and traces offline.")
+mock = group(help="Use the simulated motes from other tools.")
+
+app.command(cls=PlainCommand, rich_help_panel=_EXPERIMENTS)(demo)
+app.command(cls=PlainCommand, rich_help_panel=_EXPERIMENTS)(beacon)
+app.command(cls=planning(), rich_help_panel=_EXPERIMENTS)(solve)
+app.command(cls=planning(), rich_help_panel=_EXPERIMENTS)(deploy_tree)
+app.command(cls=PlainCommand, rich_help_panel=_EXPERIMENTS)(monitor)
+app.command(cls=PlainCommand, rich_help_panel=_MOTES)(flash)
+app.command(cls=PlainCommand, rich_help_panel=_MOTES)(motes)
+app.command(cls=planning(*_SEARCH, "time_limit"), rich_help_panel=_DATA)(report)
+for command in (runs, import_links, power.import_power, export):
+    app.command(cls=PlainCommand, rich_help_panel=_DATA)(command)
 app.add_typer(analyze, name="analyze", rich_help_panel=_DATA)
 app.add_typer(mock, name="mock", rich_help_panel=_MOTES)
 
-analyze.command()(analyze_survey.compare)
-analyze.command()(analyze_survey.frontier)
-analyze.command()(analyze_survey.links)
-analyze.command()(analyze_history.advise)
-analyze.command()(analyze_history.replay)
-analyze.command("energy")(power.analyze_energy)
-analyze.command()(analyze_paper.paper)
-mock.command()(serve)
+analyze.command(cls=planning(*_SEARCH))(analyze_survey.compare)
+analyze.command(cls=planning(*_SEARCH, *_BOUND))(analyze_survey.frontier)
+analyze.command(cls=planning(*_SEARCH, *_BOUND, *_ENERGY, "sink", "time_limit"))(
+    analyze_survey.links
+)
+analyze.command(cls=planning(*_SEARCH))(analyze_history.advise)
+analyze.command(cls=planning(*_SEARCH, "subtract_spent"))(analyze_history.replay)
+analyze.command("energy", cls=PlainCommand)(power.analyze_energy)
+analyze.command(cls=PlainCommand)(analyze_paper.paper)
+mock.command(cls=PlainCommand)(serve)
 
 
 def _print_version(wanted: bool) -> None:

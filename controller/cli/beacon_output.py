@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ...analysis.solvers.problem import name_motes
-from ...db.surveys import Link
-from ..ops.beacon import BeaconProgress, BeaconResult, MeasuredSurvey
-from ..phrases import counted
+from ...db.surveys import MeasuredLink
+from ..ops.beacon.survey import BeaconProgress, BeaconResult, MeasuredSurvey
+from ..wording.phrases import counted, simulated_mark
 from .attach import Display
 from .output import print_json, warn
 
@@ -67,13 +67,13 @@ def _headline(survey: MeasuredSurvey, simulated: bool) -> str:
     dead = sum(not link.received for link in survey.links)
     gaps = f", {len(survey.not_measured)} not measured" if survey.not_measured else ""
     return (
-        f"Survey {survey.id}{' (simulated)' * simulated}, channel {survey.channel}, power "
+        f"Survey {survey.id}{simulated_mark(simulated)}, channel {survey.channel}, power "
         f"{survey.power}: {counted(len(survey.links), 'link')}, {good} at {_GOOD_PRR:.0%} or "
         f"better, {dead} dead{gaps}."
     )
 
 
-def _cell(link: Link | None) -> str:
+def _cell(link: MeasuredLink | None) -> str:
     """Only a perfect link shows 100, and only a dead one 0."""
     if link is None:
         return "?"

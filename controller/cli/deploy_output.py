@@ -4,7 +4,7 @@ from typing import Any
 
 from ...analysis.solvers.problem import name_motes
 from ..ops.deploy import Deployed
-from ..ops.planning import Planned
+from ..ops.planning import PlannedTree
 from .attach import Display
 from .plan_output import show_plan
 
@@ -14,7 +14,7 @@ def show_progress(display: Display, size: int, confirmed: set[int]) -> None:
         display.show(f"{len(confirmed)} of {size} motes have confirmed", len(confirmed) / size)
 
 
-def deployment_json(planned: Planned, deployed: Deployed) -> dict[str, Any]:
+def deployment_json(planned: PlannedTree, deployed: Deployed) -> dict[str, Any]:
     deployment = deployed.deployment
     return planned.as_json() | {
         "run": deployed.run,
@@ -26,7 +26,7 @@ def deployment_json(planned: Planned, deployed: Deployed) -> dict[str, Any]:
     }
 
 
-def show_deployment(planned: Planned, deployed: Deployed, as_json: bool) -> None:
+def show_deployment(planned: PlannedTree, deployed: Deployed, as_json: bool) -> None:
     show_plan(planned, as_json, deployment_json(planned, deployed))
     if not as_json:
         deployment = deployed.deployment

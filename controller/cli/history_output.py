@@ -5,13 +5,12 @@ from collections.abc import Iterable, Sequence
 from ...analysis.estimation import CONFIDENCE
 from ...analysis.estimation.limits import LimitingLink
 from ...analysis.estimation.replay import Replay
-from ..findings import Table, cell
-from ..ops.advice import Advice, Choice
-from ..ops.replay import Replayed
-from ..phrases import counted, mote_cell, share
-from .output import note, print_json, warn
+from ..ops.planning.advice import Advice, Choice
+from ..ops.planning.replay import Replayed
+from ..wording.phrases import counted, mote_cell, share
+from ..wording.tables import Table, cell
+from .output import note, print_json, print_table, warn
 from .plan_output import describe_expectation, describe_surveys
-from .tables import print_table
 
 _SINKS_LISTED = 5
 
@@ -30,8 +29,8 @@ def show_replays(replayed: Sequence[Replayed], as_json: bool) -> None:
         return
     print_table(_by_method(replays[0]) if len(replays) == 1 else _by_channel(replays))
     print(
-        f"\nMeans over the plans{' on simulated links' * replays[0].simulated}; one without a tree "
-        "counts as 0. AAML and MST ignore the bound.\n"
+        f"\nMeans over the plans{' on simulated links' if replays[0].simulated else ''}; "
+        "one without a tree counts as 0. AAML and MST ignore the bound.\n"
         f"Covered: how often the next survey fell within the estimate's {CONFIDENCE:.0%} interval."
     )
 
@@ -103,14 +102,14 @@ def _where(choice: Choice) -> str:
 def _choice(choice: Choice) -> str:
     if choice.tree is None:
         return f"{_where(choice)}: {choice.reason}"
-    simulated = " on simulated links" * choice.setting.survey.simulated
+    simulated = " on simulated links" if choice.setting.survey.simulated else ""
     return f"{_where(choice)}: {describe_expectation(choice.expectation)} expected{simulated}"
 
 
 def _verdict(advice: Advice) -> str:
     current, best = advice.current, advice.best
-    flags = [f"--channel {best.channel}"] * (best.channel != current.channel)
-    flags += [f"--sink {best.sink}"] * (best.sink != current.sink)
+    flags = [f"--channel {best.channel}"] if best.channel != current.channel else []
+    flags += [f"--sink {best.sink}"] if best.sink != current.sink else []
     if not flags:
         return "No other channel or sink that was tried is expected to do better."
     now = current.expectation.mean

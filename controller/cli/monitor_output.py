@@ -4,18 +4,17 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 
-from rich.table import Table
-
+from ...analysis.intervals import CONFIDENCE
 from ...db import Store
 from ...db.rounds import TreeChange
-from ..energy_phrases import lifetime_lines, microjoules
-from ..findings import cell
 from ..ops.monitor import MonitorProgress, MonitorResult
+from ..ops.monitor.totals import Totals
 from ..ops.power import run_energy
-from ..ops.totals import CONFIDENCE, Totals
-from ..phrases import counted, mote_cell, share
+from ..wording.energy import lifetime_lines, microjoules
+from ..wording.phrases import counted, mote_cell, share, simulated_mark
+from ..wording.tables import Table, cell
 from .attach import Display
-from .output import console, print_json
+from .output import print_json, print_table, rendered
 
 _CHANGES_LISTED = 20
 
@@ -35,7 +34,7 @@ def show_progress(
         line += (
             f"; {last.count} readings, mean {last.sum / last.count:.1f}, {last.min} to {last.max}"
         )
-    display.show(line, totals.rounds / progress.wanted, lambda: _table(totals, names))
+    display.show(line, totals.rounds / progress.wanted, lambda: rendered(_table(totals, names)))
 
 
 def show_run(result: MonitorResult, store: Store, names: Mapping[int, str], as_json: bool) -> None:
@@ -46,7 +45,7 @@ def show_run(result: MonitorResult, store: Store, names: Mapping[int, str], as_j
         return
     deployment = result.deployment
     surveyed = {link: deployment.link_prr[link[0]] for link in deployment.tree.parents.items()}
-    console().print(_table(result.totals, names, surveyed))
+    print_table(_table(result.totals, names, surveyed))
     print()
     if len(result.changes) > _CHANGES_LISTED:
         print(f"The last {_CHANGES_LISTED} tree changes:")
@@ -66,28 +65,26 @@ def shortfall(result: MonitorResult) -> str:
     """Why a run is not done, and what to do."""
     done, wanted = result.totals.rounds, result.settings.rounds
     stored = f"{done} of {wanted} rounds are stored; `testbed monitor --resume` runs the rest."
-    return " ".join([*result.problems, *[stored] * (done < wanted)])
+    return " ".join([*result.problems, stored] if done < wanted else result.problems)
 
 
 def _table(
     totals: Totals, names: Mapping[int, str], surveyed: Mapping[tuple[int, int], float] = {}
 ) -> Table:
-    table = Table(box=None, pad_edge=False)
-    table.add_column("Mote")
-    titles = ["Parent", *["Surveyed"] * bool(surveyed), "Delivered", "Reached sink", "Radio on"]
-    for title in titles:
-        table.add_column(title, justify="right")
-    for row in totals.motes_as_json():
-        mote, parent = row["mote"], row["parent"]
-        table.add_row(
-            mote_cell(mote, names),
-            "sink" if parent is None else str(parent),
-            *[cell(surveyed.get((mote, parent)), ".3f")] * bool(surveyed),
-            cell(row["link_prr"], ".3f"),
-            cell(row["reached"], ".3f"),
-            cell(row["duty_cycle"], ".2%"),
-        )
-    return table
+    rows = [
+        {
+            "Mote": mote_cell(row["mote"], names),
+            "Parent": "sink" if row["parent"] is None else row["parent"],
+            "Surveyed": cell(surveyed.get((row["mote"], row["parent"])), ".3f")
+            if surveyed
+            else None,
+            "Delivered": cell(row["link_prr"], ".3f"),
+            "Reached sink": cell(row["reached"], ".3f"),
+            "Radio on": cell(row["duty_cycle"], ".2%"),
+        }
+        for row in totals.motes_as_json()
+    ]
+    return Table.of(rows, words=(0,))
 
 
 def _describe(change: TreeChange) -> str:
@@ -100,7 +97,7 @@ def _describe(change: TreeChange) -> str:
 
 def _figures(result: MonitorResult) -> Iterator[tuple[str, str]]:
     totals, deployment = result.totals, result.deployment
-    simulated = " (simulated)" * result.simulated
+    simulated = simulated_mark(result.simulated)
     yield f"Run {result.run}", f"{totals.complete} of {totals.rounds} rounds complete{simulated}"
     low, high = map(share, totals.interval)
     interval = f"{CONFIDENCE:.0%} interval {low} to {high}"
@@ -108,7 +105,7 @@ def _figures(result: MonitorResult) -> Iterator[tuple[str, str]]:
     predicted = f"{share(deployment.predicted_reliability)} by the survey"
     if deployment.expected_reliability is not None:
         predicted += f", {share(deployment.expected_reliability)} expected"
-    yield "Predicted", predicted + ", for the tree as deployed" * bool(result.changes)
+    yield "Predicted", f"{predicted}, for the tree as deployed" if result.changes else predicted
     yield from _gaps(totals)
     yield "Readings", f"{totals.delivery_ratio:.2%} reached the sink"
     checked = f"{totals.aggregates_checked} checked against the readings"
@@ -119,7 +116,7 @@ def _figures(result: MonitorResult) -> Iterator[tuple[str, str]]:
         yield "Reports", "from the sink alone, as the tree was deployed by radio"
     duties = {mote: duty for mote in totals.motes if (duty := totals.duty_cycle(mote)) is not None}
     busiest = max(duties, key=lambda mote: duties[mote])
-    mean = f"{fmean(duties.values()):.2%} on average, at most " * (len(duties) > 1)
+    mean = f"{fmean(duties.values()):.2%} on average, at most " if len(duties) > 1 else ""
     yield "Radio on", f"{mean}{duties[busiest]:.2%} (mote {busiest})"
     if result.settings.adapts:
         yield "Changes", _count_changes(result.changes)

@@ -14,7 +14,10 @@ Db = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout.")]
 Channel = Annotated[
-    int | None, Option("--channel", min=11, max=26, help="Use only this channel of the data.")
+    int | None,
+    Option(
+        "--channel", metavar="11..26", min=11, max=26, help="Use only this channel of the data."
+    ),
 ]
 Config = Annotated[
     Path | None,
@@ -47,6 +50,10 @@ Mock = Annotated[
 Seed = Annotated[
     int,
     Option(
-        "--seed", min=0, help="The mock's luck; the same seed repeats it.", rich_help_panel=MOTES
+        "--seed",
+        metavar="N",
+        min=0,
+        help="The mock's luck; the same seed repeats it.",
+        rich_help_panel=MOTES,
     ),
 ]

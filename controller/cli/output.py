@@ -6,8 +6,10 @@ import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from ..wording.tables import Table
+
 if TYPE_CHECKING:
-    from rich.console import Console
+    from rich.console import Console, RenderableType
 
 json_printed = False
 
@@ -17,6 +19,25 @@ def console(*, stderr: bool = False) -> "Console":
     from rich.console import Console
 
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def rendered(table: Table) -> "RenderableType":
+    import rich.table
+
+    shown = rich.table.Table(box=None, pad_edge=False, collapse_padding=len(table.columns) > 8)
+    for index, title in enumerate(table.columns):
+        shown.add_column(
+            title, justify="left" if index in table.words else "right", overflow="fold"
+        )
+    for row in table.rows:
+        shown.add_row(*row)
+    return shown
+
+
+def print_table(table: Table) -> None:
+    if table.title:
+        print(f"\n{table.title}")
+    console().print(rendered(table))
 
 
 def note(message: str) -> None:

@@ -1,16 +1,17 @@
 """The options of `solve`, declared once for every command that plans a tree."""
 
 import functools
-import inspect
-from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
-from typer import Argument, Option
+from typer import Argument, Context, Option, Typer
+from typer.main import get_command
 
+from .help import PlainCommand
 from .options import Channel, Config
 
-Command = Callable[..., None]
+if TYPE_CHECKING:
+    from ..ops.planning import PlanRequest
 
 _LINKS = "Links"
 _BOUND = "Lifetime"
@@ -129,28 +130,36 @@ def _declaration(
     ] = None,
     config: Config = None,
 ) -> None:
-    """Only the signature is used. Its names are the fields of `PlanRequest`."""
+    """Its parameters are the fields of `PlanRequest`."""
 
 
-def with_plan_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
-    """Replace a command's `request` parameter by the options of `solve`, less those `without`."""
-    declared = inspect.signature(_declaration).parameters
-    dropped = {*without, "milp_solver"} if "algorithm" in without else without
-    offered = {name: parameter for name, parameter in declared.items() if name not in dropped}
+def planning(*without: str) -> type[PlainCommand]:
+    """A kind of command that takes the options of `solve`, less those `without`."""
+    left_out = {*without, "milp_solver"} if "algorithm" in without else set(without)
 
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def run(**arguments: Any) -> None:
-            from ..ops.plan_request import PlanRequest
+    class PlanningCommand(PlainCommand):
+        def __init__(self, *args: Any, **settings: Any) -> None:
+            super().__init__(*args, **settings)
+            self._shared = [each for each in _declared() if each.name not in left_out]
+            self.params[:0] = self._shared
 
-            given = {name: arguments.pop(name) for name in offered}
-            request = PlanRequest(**{name: v for name, v in given.items() if v is not None})
-            command(request=request, **arguments)
+        def invoke(self, ctx: Any) -> Any:
+            from ..ops.planning import PlanRequest
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != "request"]
-        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*offered.values(), *own)]
-        run.__dict__["__signature__"] = inspect.Signature(parameters)
-        run.__annotations__ = {p.name: p.annotation for p in parameters}
-        return run
+            given = {each.name: ctx.params.pop(each.name) for each in self._shared}
+            ctx.obj = PlanRequest(**{k: v for k, v in given.items() if v not in (None, ())})
+            return super().invoke(ctx)
 
-    return decorate
+    return PlanningCommand
+
+
+def request_of(ctx: Context) -> "PlanRequest":
+    """What the user asked of a `planning` command."""
+    return cast("PlanRequest", ctx.obj)
+
+
+@functools.cache
+def _declared() -> list[Any]:
+    holder = Typer(add_completion=False)
+    holder.command()(_declaration)
+    return get_command(holder).params

@@ -14,15 +14,15 @@ from ...analysis.solvers import Solution, Step
 from ...analysis.solvers.explain import rounds
 from ...analysis.survey import Survey
 from ...analysis.tree import Tree
-from ..ops.planning import Planned, Setting
-from ..phrases import mote_cell, share
+from ..ops.planning import PlannedTree, Setting
+from ..wording.phrases import mote_cell, share, simulated_mark
 from .output import note, print_json, warn
 
 _DRAWN_MOTES = 200
 _DRAWN_DEPTH = 24  # below it a branch is drawn apart, or the lines would outgrow the terminal
 
 
-def show_plan(planned: Planned, as_json: bool, extra: Mapping[str, Any] | None = None) -> None:
+def show_plan(planned: PlannedTree, as_json: bool, extra: Mapping[str, Any] | None = None) -> None:
     """Notes go to stderr and the result to stdout. Without a tree it then raises NoTreeError."""
     solution = planned.solution
     show_setting(planned.setting)
@@ -53,7 +53,7 @@ def describe_surveys(surveys: Sequence[Survey]) -> str:
     """As in "3 surveys on channel 26 (a.csv, b.csv, c.csv)"."""
     last = surveys[-1]
     kind = "simulated survey" if last.simulated else "survey"
-    count = f"{len(surveys)} {kind}{'s' * (len(surveys) > 1)}"
+    count = f"{len(surveys)} {kind}{'s' if len(surveys) > 1 else ''}"
     names = list(dict.fromkeys(survey.source for survey in surveys))
     listed = ", ".join(names) if len(names) <= 4 else f"{names[0]}, ..., {names[-1]}"
     if len(surveys) > 1 and surveys[0].taken_at and last.taken_at:
@@ -70,7 +70,7 @@ def _basis(setting: Setting) -> str:
     surveys = describe_surveys(setting.history)
     if setting.estimated:
         return f"Planned on the estimate from {surveys}."
-    return f"Planned on {'the last of ' * (len(setting.history) > 1)}{surveys}."
+    return f"Planned on {'the last of ' if len(setting.history) > 1 else ''}{surveys}."
 
 
 def _step(step: Step) -> str:
@@ -81,7 +81,7 @@ def _step(step: Step) -> str:
     return f"  {step.algorithm}: {reached} in {step.seconds:.2f} s{detail}"
 
 
-def _summary(planned: Planned) -> Iterator[str]:
+def _summary(planned: PlannedTree) -> Iterator[str]:
     tree, model, setting = planned.tree, planned.model, planned.setting
     counts = tree.child_counts()
     weakest = min(counts, key=lambda mote: model.mote_lifetime(mote, counts[mote]))
@@ -89,7 +89,7 @@ def _summary(planned: Planned) -> Iterator[str]:
     name = mote_cell(weakest, setting.names)
     first_out = f", until mote {name} runs out" if lifetime < math.inf else ""
     measured = " at the last survey" if len(setting.history) > 1 else ""
-    simulated = " (simulated)" * planned.survey.simulated
+    simulated = simulated_mark(planned.survey.simulated)
     rows = {
         "Status": _status(planned.on_estimate or planned.solution, setting.estimated),
         "Reliability": f"{share(tree.reliability(planned.survey))}{measured}{simulated}",
@@ -121,14 +121,14 @@ def _expected_when(setting: Setting) -> str:
     return f"if no link drifts{sample}"
 
 
-def _drawing(planned: Planned) -> Iterator[str]:
+def _drawing(planned: PlannedTree) -> Iterator[str]:
     tree, setting = planned.tree, planned.setting
     if len(tree.parents) >= _DRAWN_MOTES:
         yield f"A tree of {len(tree.parents) + 1} motes under sink {tree.sink}; --json lists it."
         return
     rows = list(_branches(tree, setting))
     width = max(len(text) for text, _ in rows)
-    yield f"{'Mote':<{width}}    PRR{'  expected' * setting.estimated}"
+    yield f"{'Mote':<{width}}    PRR{'  expected' if setting.estimated else ''}"
     for text, mote in rows:
         if mote is None:
             yield text

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TextIO
 
 from ...db import Store
-from ...db.runs import Mote, load_motes
+from ...db.runs import RunMote, load_motes
 from ..config import Config
 
 
@@ -19,15 +19,15 @@ class Export:
     writers: Mapping[str, Callable[[TextIO], None]]  # by format
 
 
-def known_motes(store: Store, run_id: int, config: Config | None) -> dict[int, Mote]:
+def known_motes(store: Store, run_id: int, config: Config | None) -> dict[int, RunMote]:
     """A run's motes. The configuration supplies only names and positions that the run lacks."""
     motes = load_motes(store, run_id)
     for entry in config.motes if config else ():
-        mote = motes.get(entry.id, Mote(entry.id))
+        mote = motes.get(entry.id, RunMote(entry.id))
         name, position = mote.name or entry.name, mote.position or entry.position
-        motes[entry.id] = Mote(mote.id, name, mote.uid, position, mote.on_usb)
+        motes[entry.id] = RunMote(mote.id, name, mote.uid, position, mote.on_usb)
     return motes
 
 
-def names_of(motes: Mapping[int, Mote]) -> dict[int, str]:
+def names_of(motes: Mapping[int, RunMote]) -> dict[int, str]:
     return {mote.id: mote.name for mote in motes.values() if mote.name}

@@ -12,7 +12,7 @@ from ...analysis.formats.writing import write_csv, write_json
 from ...analysis.survey import Survey
 from ...db import Store
 from ...db.queries import missing
-from ...db.runs import Mote, load_run
+from ...db.runs import RunMote, load_run
 from ...db.surveys import SurveyInfo, list_surveys, load_links, load_survey, load_surveys
 from ..config import Config
 from .data import Export, known_motes, names_of
@@ -67,7 +67,7 @@ def _choose(
     if not chosen:
         where = store.name if run_id is None else f"Run {run_id}"
         raise InputError(
-            f"{where} has no {'such ' * bool(survey_ids)}survey with links. "
+            f"{where} has no {'such ' if survey_ids else ''}survey with links. "
             "`testbed runs` lists what is stored."
         )
     if channel is None:
@@ -92,7 +92,9 @@ def _imported_links(survey: Survey) -> Iterator[tuple[Any, ...]]:
         yield src, dst, sent or None, received, prr, None if math.isnan(rssi) else rssi, None, None
 
 
-def _csv_rows(store: Store, info: SurveyInfo, motes: dict[int, Mote]) -> Iterator[tuple[Any, ...]]:
+def _csv_rows(
+    store: Store, info: SurveyInfo, motes: dict[int, RunMote]
+) -> Iterator[tuple[Any, ...]]:
     names = names_of(motes)
     links = [link[:-1] for link in _links(store, info)]
     # A mote with no measured link gets one row without a PRR, so that it stays in the survey.
@@ -103,7 +105,7 @@ def _csv_rows(store: Store, info: SurveyInfo, motes: dict[int, Mote]) -> Iterato
         yield *head, *link, info.simulated, names.get(link[0]), names.get(link[1])
 
 
-def _document(store: Store, info: SurveyInfo, motes: dict[int, Mote]) -> dict[str, Any]:
+def _document(store: Store, info: SurveyInfo, motes: dict[int, RunMote]) -> dict[str, Any]:
     fields = (*LINK_FIELDS, "bitmap")
     return {
         "survey": info.id,
@@ -114,6 +116,6 @@ def _document(store: Store, info: SurveyInfo, motes: dict[int, Mote]) -> dict[st
         "source": info.source,
         "simulated": info.simulated,
         "complete": info.complete,
-        "motes": [vars(motes.get(mote, Mote(mote))) for mote in info.motes],
+        "motes": [vars(motes.get(mote, RunMote(mote))) for mote in info.motes],
         "links": [dict(zip(fields, link, strict=True)) for link in _links(store, info)],
     }

@@ -12,7 +12,7 @@ from ...analysis.tree import Tree
 from ...db import Store
 from ...db.deployments import Deployment, current_deployment, list_deployments, load_deployment
 from ...db.rounds import TreeChange, load_tree_changes
-from ...db.runs import Mote, load_run
+from ...db.runs import RunMote, load_run
 from ..config import Config
 from .data import Export, known_motes, names_of
 
@@ -22,7 +22,7 @@ COLUMNS = ("deployment", "from_round", "mote", "parent", "prr", "max_children", 
 @dataclass(frozen=True)
 class _Version:
     deployment: Deployment
-    motes: Mapping[int, Mote]
+    motes: Mapping[int, RunMote]
     change: TreeChange | None = None  # None for the tree as deployed
 
     @property
@@ -119,7 +119,7 @@ def _document(version: _Version) -> dict[str, Any]:
         "prufer": prufer.encode(tree),
         "prr": version.link_prr,
         "max_children": deployment.bounds,
-        "motes": [vars(version.motes.get(mote, Mote(mote))) for mote in tree.labelled_motes],
+        "motes": [vars(version.motes.get(mote, RunMote(mote))) for mote in tree.labelled_motes],
     }
     if change:
         cause = ("cause", "mover", "old_parent", "new_parent", "messages")

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Iterable, Mapping, Sequence
 
-from ...analysis.survey import Survey
+from ...analysis.survey import DEFAULT_CHANNEL, FULL_POWER, Survey
 
 Position = tuple[float, float]
 Links = dict[int, tuple[float, float]]  # {dst: (PRR, RSSI in dBm)}
@@ -32,10 +32,12 @@ class Air:
             self._cache[key] = {dst: link for dst, link in links.items() if link[0] > 0}
         return self._cache[key]
 
-    def prr(self, src: int, dst: int, channel: int = 26, power: int = 31) -> float:
+    def prr(
+        self, src: int, dst: int, channel: int = DEFAULT_CHANNEL, power: int = FULL_POWER
+    ) -> float:
         return self.links_from(src, channel, power).get(dst, (0.0, 0.0))[0]
 
-    def survey(self, channel: int = 26, power: int = 31) -> Survey:
+    def survey(self, channel: int = DEFAULT_CHANNEL, power: int = FULL_POWER) -> Survey:
         """The links as a perfect survey would find them."""
         links = {
             (src, dst): self.prr(src, dst, channel, power)

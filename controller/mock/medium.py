@@ -2,48 +2,52 @@
 
 import random
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Protocol
 
+from ...analysis.radio import air_s
 from .air import Air, Links
 from .events import VirtualClock
 
-if TYPE_CHECKING:
-    from .mote import MockMote
-
-# IEEE 802.15.4 at 2.4 GHz: 250 kbit/s.
-BYTE_S = 32e-6
-_LENGTH_AND_FCS = 3
 _RSSI_OFFSET = 45  # CC2420 datasheet, section 23: dBm = register - 45
 _LQI_WORST, _LQI_BEST = 50, 110  # CC2420 datasheet, section 24
 
 
+class Radio(Protocol):
+    id: int
+    channel: int
+    hears_from: float
+    hears_until: float
+    receiving: "Frame | None"
+
+    def frame_ended(self, frame: "Frame | None", rssi: int, lqi: int) -> None: ...
+    def frame_sent(self, frame: "Frame") -> None: ...
+
+
 @dataclass(slots=True, eq=False)
 class Frame:
-    sender: "MockMote"
+    sender: Radio
     data: bytes
     channel: int
     links: Links
     sfd: float
     end: float
-    receivers: list["MockMote"] = field(default_factory=list)
+    receivers: list[Radio] = field(default_factory=list)
     overlapping: list["Frame"] = field(default_factory=list)
 
 
 class Medium:
     def __init__(self, air: Air, clock: VirtualClock, rng: random.Random) -> None:
-        self.motes: dict[int, MockMote] = {}
+        self.motes: dict[int, Radio] = {}
         self._air = air
         self._clock = clock
         self._draw = rng.random
         self._in_flight: list[Frame] = []
 
-    def start_frame(self, sender: "MockMote", data: bytes, channel: int, power: int) -> Frame:
+    def start_frame(self, sender: Radio, data: bytes, channel: int, power: int) -> Frame:
         """The frame's SFD ends now. Each radio that is listening locks on to it, or misses it."""
         now = self._clock.time
         links = self._air.links_from(sender.id, channel, power)
-        frame = Frame(
-            sender, data, channel, links, now, now + (len(data) + _LENGTH_AND_FCS) * BYTE_S
-        )
+        frame = Frame(sender, data, channel, links, now, now + air_s(len(data)))
         for other in self._in_flight:
             if other.channel == channel:
                 other.overlapping.append(frame)

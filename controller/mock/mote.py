@@ -5,19 +5,15 @@ import random
 from collections.abc import Callable
 from typing import Any
 
+from ...analysis.radio import RX_SETUP_S, SWITCH_OFF_S, TX_SETUP_S, WARM_UP_S
 from ...firmware._core import ffi, lib
-from ..schedule import RADIO_SETUP_S
-from ..serial.wire import TICKS_PER_SECOND
+from ..protocol.wire import TICKS_PER_SECOND
 from .events import VirtualClock
 from .medium import Frame, Medium
 
 RadioLog = list[tuple[float, str]]
 
 CRYSTAL_TOLERANCE = 40e-6
-# The radio's delays, as the TelosB image shows them in MSPSim (docs/firmware.md).
-WARM_UP_S = 2.0e-3  # regulator and oscillator
-RX_SETUP_S = 400e-6  # from switching on to the first SFD that it can catch
-SWITCH_OFF_S = 60e-6
 
 _WRAP = 0xFFFFFFFF
 _HALF = 0x80000000
@@ -137,7 +133,7 @@ class MockMote:
             return
         self.channel = board.channel
         sends = operation == lib.RADIO_SEND
-        setup = RADIO_SETUP_S if sends else RX_SETUP_S
+        setup = TX_SETUP_S if sends else RX_SETUP_S
         start = max(self._true_time(board.start), self._clock.time + WARM_UP_S + setup)
         self._on_since = start - setup
         self._state = "tx" if sends else "rx"

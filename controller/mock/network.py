@@ -4,8 +4,9 @@ import random
 from collections.abc import Callable
 
 from ...analysis import prufer
+from ...analysis.survey import DEFAULT_CHANNEL
 from ...analysis.tree import Tree
-from ..serial.wire import NO_MOTE
+from ..protocol.wire import NO_MOTE
 from .air import Air
 from .events import VirtualClock
 from .medium import Medium
@@ -25,10 +26,11 @@ class MockNetwork:
         self.clock = VirtualClock()
         rng = random.Random(seed)
         medium = Medium(air, self.clock, rng)
-        self._motes = medium.motes
+        self._motes: dict[int, MockMote] = {}
         self.ports: dict[int, MockPort] = {}
         for mote in air.motes:
-            self._motes[mote] = MockMote(mote, channel or 26, medium, self.clock, rng)
+            self._motes[mote] = MockMote(mote, channel or DEFAULT_CHANNEL, medium, self.clock, rng)
+            medium.motes[mote] = self._motes[mote]
             # Faults on a serial line draw from their own stream and leave the air's luck alone.
             line_rng = random.Random(f"{seed} line {mote}")
             self._motes[mote].boot()

@@ -6,15 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ...analysis.errors import InputError
+from ...analysis.radio import STATE_MW
 from ...analysis.survey import Floats
 from .network import MockNetwork
 
-STATE_MW = {
-    "tx": 80.0,  # these three as Shan et al. measured them, Fig. 3
-    "rx": 60.0,
-    "off": 0.08,
-    "warm": 6.7,  # at 3 V: the MSP430 awake (1.8 mA) and the CC2420 idle (0.426 mA, datasheet)
-}
 SUPPLY_VOLTS = 3.0
 INTERVAL_S = 200e-6
 NOISE_MA = 0.02

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Protocol
 
 from ...analysis.errors import InputError, RunError
-from ..ports.connect import allow_many_files
+from ..transport.streams import allow_many_files
 from .network import MockNetwork
 from .port import MockPort
 

@@ -5,25 +5,24 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from ...analysis.errors import InputError, RunError
-from ...analysis.formats.channels import DEFAULT_CHANNEL
 from ...analysis.solvers.problem import name_motes
+from ...analysis.survey import DEFAULT_CHANNEL, FULL_POWER
 from ...db import Store, deployments, runs, surveys
-from ..plan import Plan, make_plan
-from .attendance import spread_plan
-from .dialogues import install
-from .fleet import Fleet, ignore, safe_interrupts
-from .planning import Planned, PlanRequest, plan_tree
+from ..protocol.dialogues import install
+from ..protocol.plan import MotePlan, make_plan
+from ..transport.link import safe_interrupts
+from .fleet import Fleet, ignore
+from .network.attendance import spread_plan
+from .planning import PlannedTree, PlanRequest, plan_tree
 
 Via = Literal["usb", "radio"]
-
-_FULL_POWER = 31
 
 
 @dataclass(frozen=True)
 class Deployed:
     run: int
     deployment: deployments.Deployment
-    status: runs.Status  # "done" means that the deployment is now the current one
+    status: runs.RunStatus  # "done" means that the deployment is now the current one
     duration_s: float
 
     @property
@@ -33,7 +32,7 @@ class Deployed:
 
 def plan_for_motes(
     request: PlanRequest, store: Store, *, simulated: bool | None, motes: Collection[int] = ()
-) -> Planned:
+) -> PlannedTree:
     """Plan on the surveys of this kind of motes, or of any. The mock can rehearse on real ones.
 
     Surveys of just these `motes` go before newer ones of another network.
@@ -46,7 +45,7 @@ def plan_for_motes(
     return _within_bound(plan_tree(replace(request, simulated=simulated), store), request)
 
 
-def _within_bound(planned: Planned, request: PlanRequest) -> Planned:
+def _within_bound(planned: PlannedTree, request: PlanRequest) -> PlannedTree:
     """A baseline's tree may break the default bound, but motes never get one that was ruled out."""
     solution = planned.solution
     if not solution.overloaded or (request.lifetime is None and request.max_children is None):
@@ -62,7 +61,7 @@ def _within_bound(planned: Planned, request: PlanRequest) -> Planned:
 def deploy(
     fleet: Fleet,
     store: Store,
-    planned: Planned,
+    planned: PlannedTree,
     *,
     via: Via = "usb",
     channel: int | None = None,
@@ -89,7 +88,7 @@ def deploy(
         confirmed.update(motes)
         on_confirmed(confirmed)
 
-    status: runs.Status = "failed"
+    status: runs.RunStatus = "failed"
     began = fleet.link.clock.now()
     with safe_interrupts(fleet.link):
         try:
@@ -114,7 +113,7 @@ def deploy(
     return Deployed(run, deployments.load_deployment(store, deployment.id), status, duration)
 
 
-def require_sink(fleet: Fleet, plan: Plan) -> None:
+def require_sink(fleet: Fleet, plan: MotePlan) -> None:
     if plan.motes[0] not in fleet.motes:
         raise RunError(
             f"The sink, mote {plan.motes[0]}, must be on USB, but the ports have only "
@@ -124,10 +123,10 @@ def require_sink(fleet: Fleet, plan: Plan) -> None:
 
 
 def _record(
-    fleet: Fleet, store: Store, planned: Planned, plan: Plan, via: Via, channel: int | None
+    fleet: Fleet, store: Store, planned: PlannedTree, plan: MotePlan, via: Via, channel: int | None
 ) -> tuple[int, deployments.Deployment]:
     tree, survey = planned.tree, planned.survey
-    channel, power = survey.channel or channel or DEFAULT_CHANNEL, survey.power or _FULL_POWER
+    channel, power = survey.channel or channel or DEFAULT_CHANNEL, survey.power or FULL_POWER
     with store.write():
         # Reports and `monitor` need the links later, when the file may be gone.
         survey_id = planned.survey_id or surveys.import_surveys(store, [survey]).ids[0]
@@ -156,7 +155,7 @@ def _record(
         return run, deployments.load_deployment(store, deployments.add_deployment(store, run, new))
 
 
-def _by_usb(fleet: Fleet, plan: Plan, confirm: Callable[[set[int]], None]) -> None:
+def _by_usb(fleet: Fleet, plan: MotePlan, confirm: Callable[[set[int]], None]) -> None:
     if absent := sorted(set(plan.motes) - fleet.motes.keys()):
         fleet.warn(
             f"No port has {name_motes(absent)}. For motes on batteries use --via radio; "

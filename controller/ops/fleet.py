@@ -2,21 +2,19 @@
 
 import math
 import re
-import signal
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ...analysis.errors import InputError, RunError
 from ...analysis.solvers.problem import name_motes
 from ...db import runs
+from ..devices.roll import call_roll, fault_of
 from ..ports import Motes
-from ..serial import messages
-from ..serial.link import PATIENCE, Link, Mote
-from ..serial.messages import Dialogue, Failure, Status
-from ..serial.wire import PROTOCOL_VERSION, State
+from ..protocol import messages
+from ..protocol.messages import Dialogue, Failure, MoteStatus
+from ..protocol.wire import State
+from ..transport.link import PATIENCE, Peer, SerialLink
 
 T = TypeVar("T")
 
@@ -32,9 +30,9 @@ def ignore(_: object) -> None:
 
 @dataclass
 class Fleet:
-    link: Link
-    motes: dict[int, Mote]  # ascending ids
-    statuses: dict[int, Status]  # as first found
+    link: SerialLink
+    motes: dict[int, Peer]  # ascending ids
+    statuses: dict[int, MoteStatus]  # as first found
     left_out: list[str]  # a sentence for each port that gave no usable mote
     positions: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     names: Mapping[int, str] = field(default_factory=dict)
@@ -61,11 +59,11 @@ class Fleet:
             if all(status.run != self._next_id for status in self.statuses.values()):
                 return self._next_id
 
-    def records(self, ids: Iterable[int]) -> list[runs.Mote]:
+    def records(self, ids: Iterable[int]) -> list[runs.RunMote]:
         """What the store keeps of these motes."""
         uids = {mote: status.uid.hex() for mote, status in self.statuses.items()}
         return [
-            runs.Mote(m, self.names.get(m), uids.get(m), self.positions.get(m), m in self.motes)
+            runs.RunMote(m, self.names.get(m), uids.get(m), self.positions.get(m), m in self.motes)
             for m in ids
         ]
 
@@ -99,10 +97,10 @@ class Fleet:
             self.silent.add(mote)
         self.warn(f"{self.motes[mote]} {failure}.")
 
-    def ask_status(self, ids: Iterable[int]) -> dict[int, Status]:
+    def ask_status(self, ids: Iterable[int]) -> dict[int, MoteStatus]:
         return self.ask(ids, lambda _: messages.status())
 
-    def stop(self, *, by_radio: bool | None = None) -> dict[int, Status]:
+    def stop(self, *, by_radio: bool | None = None) -> dict[int, MoteStatus]:
         """End any burst or run, whoever started it. Returns the motes' statuses after that.
 
         With `by_radio` the sink tells the others; by default it does if some are not on USB.
@@ -123,7 +121,7 @@ class Fleet:
         self.link.events.clear()
         return found
 
-    def release(self, *, by_radio: bool = False) -> dict[int, Status]:
+    def release(self, *, by_radio: bool = False) -> dict[int, MoteStatus]:
         """`stop` at the end of an operation, whose result Ctrl-C must no longer take away."""
         try:
             return self.stop(by_radio=by_radio)
@@ -149,35 +147,30 @@ def muster(
     opened: Motes, names: Mapping[int, str] | None = None, warn: Callable[[str], None] = ignore
 ) -> Fleet:
     """Ask each port which mote it has. `warn` gets this and every later warning."""
-    link = Link(opened.ports, opened.clock)
-    with safe_interrupts(link):
-        outcome = link.identify()
+    link, silences = call_roll(opened, PATIENCE)
     left_out = [f"{port}: {reason}." for port, reason in opened.failures.items()]
-    left_out += outcome.complaints()
-    motes: dict[int, Mote] = {}
-    for mote, status in outcome.answers.items():
-        if status.protocol != PROTOCOL_VERSION:
-            left_out.append(f"{mote} has other firmware; run `testbed flash`.")
-        elif mote.id is None:
-            left_out.append(f"{mote} has no id; run `testbed motes --assign`.")
-        elif (twin := motes.setdefault(mote.id, mote)) is not mote:
-            raise InputError(
-                f"The motes on {twin.port.name} and {mote.port.name} both have the id {mote.id}. "
-                "Run `testbed motes --assign`."
-            )
+    left_out += [f"{mote} {silence}." for mote, silence in silences.items()]
+    motes: dict[int, Peer] = {}
+    statuses: dict[int, MoteStatus] = {}
+    answers = [(mote.status, mote) for mote in link.motes if mote.status]
+    for status, mote in sorted(answers, key=lambda answer: answer[0].mote):
+        if fault := fault_of(status.protocol, mote.id):
+            left_out.append(f"{mote} {fault}.")
+        elif twin := motes.get(status.mote):
+            raise InputError(f"{mote} {fault_of(status.protocol, mote.id, [twin.port.name])}.")
+        else:
+            motes[status.mote], statuses[status.mote] = mote, status
     if not motes:
         raise RunError("\n  ".join(["No mote can be used.", *left_out]))
-    statuses = {number: outcome.answers[motes[number]] for number in sorted(motes)}
     mock = [number for number, status in statuses.items() if status.simulated]
     if 0 < len(mock) < len(motes):
         raise InputError(f"Mock and real motes share no air. Leave out mock {name_motes(mock)}.")
     for sentence in left_out:
         warn(sentence)
-    ordered = {number: motes[number] for number in statuses}
-    return Fleet(link, ordered, statuses, left_out, opened.positions, names or {}, warn)
+    return Fleet(link, motes, statuses, left_out, opened.positions, names or {}, warn)
 
 
-def mote_seconds(before: Mapping[int, Status], after: Mapping[int, Status]) -> float | None:
+def mote_seconds(before: Mapping[int, MoteStatus], after: Mapping[int, MoteStatus]) -> float | None:
     """The time between two looks by the motes' own clocks, which in an emulator are not ours."""
     longest = max((after[m].uptime - before[m].uptime for m in after if m in before), default=0.0)
     return longest if longest > 0 else None
@@ -192,29 +185,3 @@ def require_settings(run: runs.Run, expected: Mapping[str, Any]) -> None:
                 f"Run {run.id} was not started with this --{option}. Leave it out to resume the "
                 "run, or leave out --resume to start anew."
             )
-
-
-@contextmanager
-def safe_interrupts(link: Link) -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the link next waits, when nothing is half done.
-
-    A second one acts at once.
-    """
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    seen = False
-
-    def handle(*_: object) -> None:
-        nonlocal seen
-        if seen:
-            raise KeyboardInterrupt
-        seen = True
-        link.interrupt()
-
-    before = {kind: signal.signal(kind, handle) for kind in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for kind, handler in before.items():
-            signal.signal(kind, handler)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...analysis.formats import LinkFile, in_time_order, read_surveys
 from ...analysis.formats.text import StrPath
 from ...db import open_store
-from ...db.runs import Mote
+from ...db.runs import RunMote
 from ...db.surveys import import_surveys
 from ..config import Config
 
@@ -28,7 +28,7 @@ def import_links(
     files = {name: read_surveys(name, channel) for name in names}
     surveys = in_time_order(survey for file in files.values() for survey in file.surveys)
     entries = config.motes if config else ()
-    described = [Mote(mote.id, mote.name, mote.uid, mote.position) for mote in entries]
+    described = [RunMote(mote.id, mote.name, mote.uid, mote.position) for mote in entries]
     with open_store(db) as store:
         imported = import_surveys(
             store, surveys, {"files": [*files], "channel": channel}, described

@@ -11,7 +11,7 @@ from ...analysis.power.monsoon import ReadOptions, Trace, read_trace
 from ...analysis.power.rounds import Measurement, measure_rounds
 from ...db import Store
 from ...db.power import NewTrace, add_trace
-from .run_record import RunRecord, load_record, timetables
+from .power.run_record import RunRecord, load_record, timetables
 
 _MOST_SLEEP_MW = 1.0  # a TelosB sleeps on about 0.025 mW
 

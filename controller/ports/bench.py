@@ -7,12 +7,11 @@ from typing import Protocol
 import serial
 
 from ..config import Config
-from .connect import Motes, open_ports, refuse_ports_with_mock
-from .hints import explain_open_error
+from ..transport.hints import explain_open_error
+from ..transport.streams import BOOTLOADER_BAUD, open_serial
+from .connect import Motes, open_network, open_ports
 from .locate import Located, Place, locate
-from .streams import open_serial
 
-BOOTLOADER_BAUD = 9600  # with even parity: SLAU319, "UART Protocol"
 _ANSWER_TIMEOUT = 1.0  # as tos-bsl
 
 
@@ -77,8 +76,7 @@ def find_bench(
     """The same motes as `open_motes`; with `unlisted`, also USB devices that `config` omits."""
     if mock is None:
         return RealBench(locate(ports, config or Config(), unlisted=unlisted))
-    from ..mock import open_mock
-    from ..mock.bench import MockBench
+    network = open_network(ports, mock, seed)
+    from .mock_bench import MockBench
 
-    refuse_ports_with_mock(ports)
-    return MockBench(open_mock(mock, seed=seed))
+    return MockBench(network)

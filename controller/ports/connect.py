@@ -1,27 +1,26 @@
 """Opening many ports at once."""
 
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from ...analysis.errors import InputError, RunError
 from ..config import Config
-from ..transport import Clock, Port
-from .address import Address
-from .forwarder import ForwarderStream
-from .hints import explain_open_error, no_motes_hint
-from .live import LivePort, WallClock
+from ..transport.address import Address
+from ..transport.forwarder import ForwarderStream
+from ..transport.hints import explain_open_error, no_motes_hint
+from ..transport.live import LivePort, WallClock
+from ..transport.port import Clock, Port
+from ..transport.streams import SerialStream, Stream, TcpStream, allow_many_files
 from .locate import locate
-from .streams import SerialStream, Stream, TcpStream
 
 if TYPE_CHECKING:
     from ..mock import MockNetwork
 
 AT_ONCE = 64  # an unreachable host takes seconds to fail, and pyserial sleeps in RFC 2217 calls
-_FILES_WANTED = 4096
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,7 @@ def open_motes(
     """
     config = config or Config()
     if mock is not None:
-        refuse_ports_with_mock(ports)
-        from ..mock import open_mock
-
-        network = open_mock(mock, seed=seed, channel=channel)
+        network = open_network(ports, mock, seed, channel)
         positions = {**network.positions, **config.positions}
         yield Motes(list(network.ports.values()), network.clock, {}, positions, network)
         return
@@ -64,9 +60,25 @@ def open_motes(
         yield Motes(opened.ports, opened.clock, failures, config.positions)
 
 
-def refuse_ports_with_mock(ports: Sequence[str] | None) -> None:
+def require_mock() -> None:
+    if find_spec("...firmware._core", __package__) is None:
+        raise InputError(
+            "The mock runs the firmware's C code, and no C compiler was found when testbed was "
+            "installed. Install one (Debian: `sudo apt install gcc python3-dev`; macOS: "
+            "`xcode-select --install`; Windows: Microsoft's C++ Build Tools), then install testbed "
+            "again with pip's --force-reinstall and --no-cache-dir. All else works without it."
+        )
+
+
+def open_network(
+    ports: Sequence[str] | None, mock: str, seed: int, channel: int | None = None
+) -> "MockNetwork":
     if ports:
         raise InputError("Give --port or --mock, not both.")
+    require_mock()
+    from ..mock import open_mock
+
+    return open_mock(mock, seed=seed, channel=channel)
 
 
 def nothing_opened(failures: Mapping[str, str]) -> RunError:
@@ -107,15 +119,3 @@ def _open_stream(address: Address) -> Stream:
     if address.has_control_lines:
         return SerialStream(address)
     return ForwarderStream(address) if address.kind == "sf" else TcpStream(address)
-
-
-def allow_many_files() -> None:
-    """macOS starts a process with 256 descriptors, which is 50 serial ports."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = _FILES_WANTED if hard == resource.RLIM_INFINITY else min(_FILES_WANTED, hard)
-        if soft != resource.RLIM_INFINITY and soft < wanted:
-            with suppress(OSError, ValueError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..config import Config, MoteEntry
-from .address import Address, parse_address
-from .usb import UsbDevice, device_key, find_usb_devices
+from ..transport.address import Address, parse_address
+from ..transport.usb import UsbDevice, device_key, find_usb_devices
 
 
 @dataclass(frozen=True)

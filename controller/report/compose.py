@@ -16,10 +16,10 @@ from ...db.power import power_traces
 from ...db.rounds import count_rounds, load_tree_changes
 from ...db.runs import Run
 from ...db.surveys import list_surveys
-from ..ops.links import links_of
 from ..ops.planning import PlanRequest, Setting, bounds_of
+from ..ops.planning.links import links_of
 from ..ops.power import run_energy
-from ..phrases import counted, share
+from ..wording.phrases import counted, share
 from . import run_sections, survey_sections
 from .page import Headline, Page, Section, write_page
 from .replay_section import promise_and_delivery

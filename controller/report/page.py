@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ...analysis import plots
 from ...analysis.errors import InputError
-from ..findings import Table
+from ..wording.tables import Table
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import numpy as np
 from ...analysis import plots
 from ...analysis.estimation import CONFIDENCE
 from ...analysis.estimation.replay import Replay, Series, first_plan, replay
-from ..findings import Table
 from ..ops.planning import Setting
-from ..phrases import counted, share
+from ..wording.phrases import counted, share
+from ..wording.tables import Table
 from .page import Picture, Section
 
 _SHARE_FOR_A_TREE = 0.1  # of the time; a plan takes three searches

@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import fmean
 
 from ...analysis import plots
+from ...analysis.intervals import CONFIDENCE, wilson_interval
 from ...analysis.tree import Tree
 from ...db import Store
 from ...db.deployments import Deployment
@@ -13,12 +14,13 @@ from ...db.power import StoredTrace
 from ...db.reception import load_reception
 from ...db.rounds import RoundCounts, TreeChange
 from ...db.runs import Run
-from ..energy_phrases import fit_line, lifetime_lines, microjoules
-from ..findings import Table, cell, lifetime_cell
+from ..ops.monitor.totals import share_of
 from ..ops.planning import Setting
 from ..ops.power import RunEnergy
-from ..ops.totals import CONFIDENCE, share_of, wilson_interval
-from ..phrases import counted, mote_cell, share
+from ..wording.energy import fit_line, lifetime_lines, microjoules
+from ..wording.findings import lifetime_cell
+from ..wording.phrases import counted, mote_cell, share, simulated_mark
+from ..wording.tables import Table, cell
 from .page import Picture, Section
 from .survey_sections import tree_picture
 
@@ -158,7 +160,7 @@ def energy(spent: RunEnergy, names: Mapping[int, str]) -> Section:
 def power_traces(traces: Sequence[StoredTrace], names: Mapping[int, str]) -> Section:
     rows = [
         [
-            Path(trace.source).name + " (simulated)" * trace.simulated,
+            Path(trace.source).name + simulated_mark(trace.simulated),
             "-" if trace.mote is None else mote_cell(trace.mote, names),
             str(trace.samples),
             *(f"{value:.4g}" for value in (trace.duration_s, trace.mean_power_mw, trace.energy_j)),

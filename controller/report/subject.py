@@ -12,9 +12,9 @@ from ...db.rounds import count_rounds
 from ...db.runs import Run, list_runs, load_motes, load_run
 from ...db.surveys import list_surveys, load_surveys
 from ..config import load_config
-from ..ops.links import placed
 from ..ops.planning import PlanRequest, Setting, prepare
-from ..ops.sources import Source, load_source
+from ..ops.planning.links import placed
+from ..ops.planning.sources import Source, load_source
 
 
 @dataclass(frozen=True)
@@ -96,10 +96,11 @@ def _planned_on(store: Store, deployment: Deployment) -> Source:
     alike = [info for info in list_surveys(store) if info.link_count and not difference(info, last)]
     alike.sort(key=lambda info: (info.taken_at is not None, info.taken_at, info.id))
     ids = [info.id for info in alike]
-    notes = [
+    note = (
         f"This shows survey {last.id}, on which the tree was planned. "
         f"For the newest, run the report with --survey {ids[-1]}."
-    ] * (ids[-1] != last.id)
+    )
+    notes = [] if ids[-1] == last.id else [note]
     ids = ids[: ids.index(last.id) + 1][-MAX_SURVEYS:]
     return Source(load_surveys(store, ids), ids, notes)
 

@@ -8,10 +8,10 @@ from ...analysis.errors import NoTreeError
 from ...analysis.link_stats import LinkStats
 from ...analysis.solvers import frontier
 from ...analysis.tree import Tree
-from .. import findings
-from ..findings import Table
 from ..ops.planning import Setting
-from ..phrases import mote_cell
+from ..wording import findings
+from ..wording.phrases import mote_cell
+from ..wording.tables import Table
 from .page import Picture, Section
 
 

@@ -20,5 +20,6 @@ ffi.set_source(
     sources=[path.as_posix() for path in sources],
     depends=[path.as_posix() for path in headers],
     include_dirs=[HOST.as_posix()],
+    optional=True,  # without a C compiler all but the mock still installs
     define_macros=[("MOTE_MANY", "1"), ("BOARD_BUILD", f"{build}u")],
 )

@@ -1,9 +1,11 @@
 import math
 
+import networkx as nx
 import pytest
 
-from testbed.analysis.survey import Survey
-from testbed.analysis.tree import Tree, cost_of
+from testbed.analysis.errors import InputError
+from testbed.analysis.survey import Survey, cost_of
+from testbed.analysis.tree import Tree
 
 
 @pytest.mark.parametrize(("cost", "reliability"), [(378, 0.77), (68, 0.954), (55, 0.963), (0, 1)])
@@ -28,3 +30,15 @@ def test_a_link_that_was_not_measured_is_dead():
 def test_cost_survives_a_reliability_that_underflows():
     parents = {mote: mote - 1 for mote in range(1, 2001)}
     assert Tree(0, parents).cost(Survey.from_prr(dict.fromkeys(parents.items(), 0.5))) == 2e6
+
+
+def test_a_survey_and_a_tree_go_through_networkx():
+    survey = Survey.from_prr({(7, 3): 0.9, (3, 7): 0.8, (9, 7): 0.5, (9, 3): 0.0})
+    graph = survey.to_networkx()
+    assert Survey.from_networkx(graph).links == {(7, 3): 0.9, (3, 7): 0.8, (9, 7): 0.5}
+    assert graph.edges[9, 7]["cost"] == 1000
+    tree = Tree.from_networkx(nx.minimum_spanning_tree(graph.to_undirected(), "cost"), sink=3)
+    assert tree.parents == {7: 3, 9: 7}
+    assert Tree.from_networkx(tree.to_networkx(), sink=3) == tree
+    with pytest.raises(InputError, match="not a tree"):
+        Tree.from_networkx(nx.cycle_graph(3), sink=0)

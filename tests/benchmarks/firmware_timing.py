@@ -15,8 +15,7 @@ from emulated_runs import SINK, binary_tree, radio_bursts, start_run
 from msp430_tools import FIRMWARE, addresses
 
 from testbed.analysis.tree import Tree
-from testbed.controller.ops import dialogues
-from testbed.controller.serial import wire
+from testbed.controller.protocol import dialogues, wire
 
 CYCLES_PER_TICK = 128
 RELAY = 2  # it has two children
@@ -71,7 +70,7 @@ def cpu_figures(motes):
         for mote in emulation.ids:
             for address in entries:
                 emulation.tell("watch", mote, address)
-        _, period = start_run(emulation, parents, flags=wire.Run.ADAPT)
+        _, period = start_run(emulation, parents, flags=wire.RunFlag.ADAPT)
         emulation.link.sleep(18 * period)
         emulation.call(SINK, dialogues.inject(Tree(SINK, parents | {5: 3})))
         emulation.link.sleep(20 * period)

@@ -10,8 +10,8 @@ from statistics import fmean
 
 from testbed.analysis.estimation.replay import replay
 from testbed.analysis.formats import in_time_order, read_surveys
-from testbed.controller.ops.advice import advise
 from testbed.controller.ops.planning import PlanRequest
+from testbed.controller.ops.planning.advice import advise
 
 TWO_CHILDREN = dict.fromkeys(range(40), 2)
 

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from testbed.analysis.formats import in_time_order, read_surveys
 from testbed.analysis.solvers import Problem, solve
-from testbed.controller.experiments import degradation
-from testbed.controller.experiments.trial import Trial
 from testbed.controller.mock import MockNetwork, open_mock
 from testbed.controller.mock.air import SurveyAir
-from testbed.controller.serial.wire import TICKS_PER_SECOND, Sent
+from testbed.controller.paper import degradation
+from testbed.controller.paper.mock_run import MockRun
+from testbed.controller.protocol.wire import TICKS_PER_SECOND, Sent
 
 DATA = Path(os.environ.get("TESTBED_FIELD_DATA", Path(__file__).parents[3] / "shared" / "data"))
 SENDING_MW, LISTENING_MW = 80, 60  # Shan et al., Fig. 3
@@ -23,7 +23,7 @@ SENDING_MW, LISTENING_MW = 80, 60  # Shan et al., Fig. 3
 
 def started(network, *, adapt=True, survey=None):
     """A trial on the best two-child tree of a fresh survey."""
-    trial = Trial(network)
+    trial = MockRun(network)
     survey = survey or trial.survey()
     bounds = dict.fromkeys(survey.motes, 2)
     trial.start(solve(Problem(survey, 0, bounds), "exact").tree, survey, bounds, adapt=adapt)

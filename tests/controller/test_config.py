@@ -71,9 +71,9 @@ def test_what_is_written_reads_back(file):
     ("text", "message"),
     [
         ("[[mote]]\nid = 3\nnmae = 'a'", "mote 3: unknown key 'nmae'. Did you mean 'name'"),
-        ("[[mote]]\nID = 3", "number 1: unknown key 'ID'. Did you mean 'id'"),
+        ("[[mote]]\nidd = 3", "number 1: unknown key 'idd'. Did you mean 'id'"),
         ("[[mote]]\nid = 3\nserial = 'A'", "Did you mean 'usb_serial'"),
-        ("[[motes]]\nid = 3", "unknown key 'motes'. Start each mote with a line [[mote]]"),
+        ("[[motes]]\nid = 3", "unknown key 'motes'. Did you mean 'mote'"),
         ("[mote]\nid = 3", "double brackets"),
         ("[mote]\nid = 3\n[mote]\nid = 4\n", "double brackets"),
         ("[[mote]]\nid = 3\nid = 4\n", "Start each mote"),

@@ -22,7 +22,7 @@ from stored import (
 from testbed.analysis.errors import InputError, RunError
 from testbed.analysis.survey import Survey
 from testbed.db import deployments, open_store, packing, rounds, runs, schema, surveys
-from testbed.db.surveys import Link
+from testbed.db.surveys import MeasuredLink
 
 
 @pytest.fixture
@@ -65,8 +65,8 @@ def test_not_measured_is_not_zero(store):
 def test_a_survey_resumes_and_a_repeated_burst_replaces_the_first(store):
     number = add_survey(store)
     assert surveys.list_surveys(store, complete=True) == []
-    surveys.save_burst(store, number, 3, [Link(3, 9, 12, 6)])
-    surveys.save_burst(store, number, 9, [Link(9, 7, 12, 3)])
+    surveys.save_burst(store, number, 3, [MeasuredLink(3, 9, 12, 6)])
+    surveys.save_burst(store, number, 9, [MeasuredLink(9, 7, 12, 3)])
     expected = {(3, 9): 0.5, (7, 3): 1, (9, 7): 0.25}
     assert surveys.load_survey(store, number).links == expected
     surveys.finish_survey(store, number)
@@ -77,7 +77,7 @@ def test_a_survey_resumes_and_a_repeated_burst_replaces_the_first(store):
 def test_a_burst_is_stored_whole_or_not_at_all(store):
     number = add_survey(store)
     with pytest.raises(RunError):
-        surveys.save_burst(store, number, 3, [Link(3, 7, 5, 5), Link(3, 7, 5, 4)])
+        surveys.save_burst(store, number, 3, [MeasuredLink(3, 7, 5, 5), MeasuredLink(3, 7, 5, 4)])
     assert surveys.load_links(store, number) == LINKS
 
 

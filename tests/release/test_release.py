@@ -9,7 +9,7 @@ from pathlib import Path
 import interface
 import pytest
 
-from testbed.controller.ports.ledger import Ledger
+from testbed.controller.devices.ledger import Ledger
 from testbed.db import deployments, open_store, rounds
 from testbed.db.power import power_traces
 
@@ -94,7 +94,10 @@ def test_its_id_ledger_is_read(release, tmp_path):
 
 
 @pytest.mark.slow
-def test_json_keys_remain(pinned, tmp_path):
+def test_json_keys_remain_and_are_in_the_reference(pinned, tmp_path):
     interface.write_files(tmp_path)
+    reference = (Path(__file__).parents[2] / "docs/reference/json.md").read_text("utf-8")
     for line, keys in pinned["keys"].items():
-        assert set(keys) <= interface.key_paths(interface.answer(line, tmp_path)), line
+        answer = interface.answer(line, tmp_path)
+        assert set(keys) <= interface.key_paths(answer), line
+        assert [key for key in answer if f"`{key}`" not in reference] == [], line

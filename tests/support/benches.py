@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from testbed.analysis.survey import Survey
+from testbed.controller.devices.sighting import look
 from testbed.controller.mock import MockNetwork
 from testbed.controller.mock.air import SurveyAir
-from testbed.controller.mock.bench import MockBench
-from testbed.controller.ports.sighting import look
+from testbed.controller.ports.mock_bench import MockBench
 
 
 def network_of(ids):

@@ -14,8 +14,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from testbed.controller.serial import framing, messages, wire
-from testbed.controller.serial.link import Link
+from testbed.controller.protocol import framing, messages, wire
+from testbed.controller.transport.link import SerialLink
 
 ROOT = Path(__file__).resolve().parents[2]
 IMAGE = ROOT / "firmware" / "telosb.ihex"
@@ -66,7 +66,7 @@ class Emulation:
             stderr=self._log,
             text=True,
         )
-        self.link = Link(self._ports, self)
+        self.link = SerialLink(self._ports, self)
         self.link.sleep(BOOT_SECONDS)
         for mote in self.ids if give_ids else ():
             self.call(mote, messages.set_id(mote))

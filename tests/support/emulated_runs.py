@@ -2,10 +2,8 @@
 
 from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
-from testbed.controller import schedule
-from testbed.controller.ops import dialogues
-from testbed.controller.plan import make_plan
-from testbed.controller.serial import messages, wire
+from testbed.controller.protocol import dialogues, messages, schedule, wire
+from testbed.controller.protocol.plan import make_plan
 
 SINK = 1
 
@@ -22,9 +20,11 @@ def start_run(emulation, parents, *, flags=0, period=1.0, bound=250, survey=None
     plan = make_plan(tree, survey, dict.fromkeys(survey.motes, bound))
     motes = zip(emulation.ids, emulation.link.motes, strict=True)
     outcome = emulation.link.run({port: dialogues.install(plan, mote) for mote, port in motes})
-    assert not outcome.failures, outcome.complaints()
+    assert not outcome.failures, outcome.failures
     ticks = max(schedule.ticks(period), schedule.shortest_period(plan))
-    settings = messages.RunSettings(7, ticks, schedule.guard_ticks(plan), 26, 31, wire.Run(flags))
+    settings = messages.RunSettings(
+        7, ticks, schedule.guard_ticks(plan), 26, 31, wire.RunFlag(flags)
+    )
     emulation.call(SINK, messages.start(settings, 0, 3000))
     return plan, ticks / wire.TICKS_PER_SECOND
 

@@ -13,8 +13,8 @@ from testbed.controller.ops.fleet import muster
 from testbed.controller.ops.monitor import MonitorSettings, monitor
 from testbed.controller.ops.planning import PlanRequest, plan_tree
 from testbed.controller.ports import Motes
-from testbed.controller.serial import framing, messages, wire
-from testbed.controller.serial.link import Link
+from testbed.controller.protocol import framing, messages, wire
+from testbed.controller.transport.link import SerialLink
 from testbed.db import open_store, rounds, surveys
 
 # Ids with gaps, so that a label taken for an id shows. The best tree is TREE.
@@ -89,7 +89,7 @@ class Lab:
         self.network.at(self.network.clock.now() + seconds, lambda: action(*args, **options))
 
     def sleep(self, seconds):
-        Link([], self.network.clock).sleep(seconds)
+        SerialLink([], self.network.clock).sleep(seconds)
 
     def plug_in(self, mote):
         self.network.ports[mote].plugged = True

@@ -15,8 +15,8 @@ from testbed.controller.mock.air import SurveyAir
 from testbed.controller.mock.power_trace import STATE_MW, MockMeter
 from testbed.controller.ops.fleet import muster
 from testbed.controller.ops.monitor import MonitorSettings, monitor
-from testbed.controller.plan import make_plan
 from testbed.controller.ports import Motes
+from testbed.controller.protocol.plan import make_plan
 from testbed.db import deployments, runs
 from testbed.db.rounds import load_rounds
 

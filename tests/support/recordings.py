@@ -14,10 +14,9 @@ from rig import Rig, air_of
 
 from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
-from testbed.controller.ops import dialogues
-from testbed.controller.plan import make_plan
-from testbed.controller.serial import messages
-from testbed.controller.serial.wire import MOTES_MAX, Run
+from testbed.controller.protocol import dialogues, messages
+from testbed.controller.protocol.plan import make_plan
+from testbed.controller.protocol.wire import MOTES_MAX, RunFlag
 from testbed.firmware._core import ffi, lib
 
 BOOT, ALARM, RADIO_DONE, SERIAL, FRAME = range(5)
@@ -103,7 +102,7 @@ def survey():
 def repair():
     """The plan goes by air; then a link fails, a relay dies and returns, and the sink reboots."""
     rig = Rig(_mesh(8, 0.85), {mote: mote // 2 for mote in range(2, 9)}, bound=3)
-    rig.start(Run.ADAPT, usb=[1]).run(60)
+    rig.start(RunFlag.ADAPT, usb=[1]).run(60)
     rig.air.set_link(5, rig.parents()[5], 0.2)
     rig.run(50)
     rig.network.kill(relay := max(rig.parents().values()))
@@ -124,7 +123,7 @@ def largest():
     links = dict.fromkeys([*parents.items(), *((up, down) for down, up in parents.items())], 0.9)
     rig.sink, rig.tree = 1, Tree(1, parents)
     rig.plan = make_plan(rig.tree, Survey.from_prr(links | dict(rig.air.survey().links)), {})
-    rig.start(Run.ADAPT).run(20)
+    rig.start(RunFlag.ADAPT).run(20)
     for _ in range(30):
         with suppress(messages.Refused):  # while a repair is under way
             rig.call(1, dialogues.inject(Tree(1, parents | {5: 3, 200: 4})))

@@ -4,12 +4,11 @@ from collections import defaultdict
 
 from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
-from testbed.controller import schedule
 from testbed.controller.mock import MockNetwork
 from testbed.controller.mock.air import SurveyAir
-from testbed.controller.plan import make_plan
-from testbed.controller.serial import messages, wire
-from testbed.controller.serial.link import Link
+from testbed.controller.protocol import messages, schedule, wire
+from testbed.controller.protocol.plan import make_plan
+from testbed.controller.transport.link import SerialLink
 
 
 def air_of(links, both_ways=True):
@@ -22,7 +21,7 @@ class Rig:
     def __init__(self, air, parents=None, *, bound=250, seed=0, survey=None):
         self.air = air
         self.network = MockNetwork(air, seed=seed)
-        self.link = Link(self.network.ports, self.network.clock)
+        self.link = SerialLink(self.network.ports, self.network.clock)
         self.link.identify()
         self.motes = {mote.id: mote for mote in self.link.motes}
         self.reports = defaultdict(dict)  # {mote: {round: report}}
@@ -44,11 +43,11 @@ class Rig:
     def start(self, flags=0, period=1.0, usb=None, run=7):
         """Give the plan to the motes in `usb` (default: all) and start a run at the sink."""
         outcome = self.link.run({self.motes[m]: self.upload(m) for m in usb or self.motes})
-        assert not outcome.failures, outcome.complaints()
+        assert not outcome.failures, outcome.failures
         ticks = max(schedule.ticks(period), schedule.shortest_period(self.plan))
         self.period = ticks / wire.TICKS_PER_SECOND
         guard = schedule.guard_ticks(self.plan)
-        self.settings = messages.RunSettings(run, ticks, guard, 26, 31, wire.Run(flags))
+        self.settings = messages.RunSettings(run, ticks, guard, 26, 31, wire.RunFlag(flags))
         self.call(self.sink, messages.start(self.settings, 0, 3000))
         return self
 

@@ -4,18 +4,18 @@ from testbed.analysis.lifetime import EnergyModel
 from testbed.analysis.tree import Tree
 from testbed.db import deployments, rounds, runs, surveys
 from testbed.db.rounds import MoteRound, Round, TreeChange
-from testbed.db.runs import Mote
-from testbed.db.surveys import Link
+from testbed.db.runs import RunMote
+from testbed.db.surveys import MeasuredLink
 
 MOTES = [
-    Mote(3, "<script>", "00112233aabb", (0.0, 0.0), True),
-    Mote(7, "=1+1", None, (0.9, 0.0), True),
-    Mote(9, 'a "b", \\N &amp; µ', None, (0.9, 1.8), False),
+    RunMote(3, "<script>", "00112233aabb", (0.0, 0.0), True),
+    RunMote(7, "=1+1", None, (0.9, 0.0), True),
+    RunMote(9, 'a "b", \\N &amp; µ', None, (0.9, 1.8), False),
 ]
 LINKS = [
-    Link(3, 7, 12, 7, -71.5, 104.0, b"\x1f\x03"),
-    Link(3, 9, 12, 0, None, None, b"\0\0"),
-    Link(7, 3, 12, 12, -60.25, 107.5, b"\xff\x0f"),
+    MeasuredLink(3, 7, 12, 7, -71.5, 104.0, b"\x1f\x03"),
+    MeasuredLink(3, 9, 12, 0, None, None, b"\0\0"),
+    MeasuredLink(7, 3, 12, 12, -60.25, 107.5, b"\xff\x0f"),
 ]
 DEPLOYMENT = deployments.NewDeployment(
     tree=Tree(3, {7: 3, 9: 7}),

@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from ....analysis.errors import InputError, NoTreeError
 from ..options import DEFAULT_DB, Db, Json
-from ..plan_options import with_plan_options
+from ..plan_options import request_of
 from ..plot_option import Plot
 
 if TYPE_CHECKING:
-    from ...ops.planning import PlanRequest
+    pass
 
 Start = Annotated[
     int | None,
@@ -24,9 +24,8 @@ Start = Annotated[
 AllChannels = Annotated[bool, Option("--all-channels", help="Replay each channel in turn.")]
 
 
-@with_plan_options(without=("algorithm", "last_only", "subtract_spent"))
 def replay(
-    request: "PlanRequest",
+    ctx: Context,
     start: Start = None,
     all_channels: AllChannels = False,
     plot: Plot = None,
@@ -35,10 +34,11 @@ def replay(
 ) -> None:
     """Plan at each past survey, and score the tree on the next: promised against delivered."""
     from ...ops.planning import store_for
-    from ...ops.replay import replay_channels
+    from ...ops.planning.replay import replay_channels
     from ..attach import Display
     from ..history_output import show_replays
 
+    request = request_of(ctx)
     if all_channels and request.channel:
         raise InputError("Give either --channel or --all-channels, not both.")
     with store_for(request, db) as store, Display() as display:
@@ -57,13 +57,12 @@ def replay(
         plots.save(plots.replay([each.replay for each in replayed]), plot)
 
 
-@with_plan_options(without=("algorithm", "last_only"))
-def advise(request: "PlanRequest", db: Db = DEFAULT_DB, as_json: Json = False) -> None:
+def advise(ctx: Context, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
     """Find the best channel and sink, and the links that limit the tree."""
-    from ...ops import advice
-    from ...ops.planning import store_for
+    from ...ops.planning import advice, store_for
     from ..history_output import show_advice
 
+    request = request_of(ctx)
     with store_for(request, db) as store:
         found = advice.advise(request, store)
     show_advice(found, as_json)

@@ -8,10 +8,10 @@ from typer import Option
 
 from ....analysis.errors import InputError
 from ..options import Json
-from ..output import note, print_json
+from ..output import note, print_json, print_table
 
 
-class Format(StrEnum):
+class PlotFormat(StrEnum):
     png = "png"
     svg = "svg"
     pdf = "pdf"
@@ -32,8 +32,9 @@ def paper(
         ),
     ] = None,
     file_format: Annotated[
-        Format, Option("--format", case_sensitive=False, help="Of the plots.")
-    ] = Format.png,
+        PlotFormat,
+        Option("--format", metavar="png|svg|pdf", case_sensitive=False, help="Of the plots."),
+    ] = PlotFormat.png,
     graphs: Annotated[
         int, Option(min=1, max=10_000, help="Random graphs for each curve or point.")
     ] = 100,
@@ -49,10 +50,13 @@ def paper(
     """Rerun the paper's figures, and set each of its numbers beside ours."""
     import textwrap
 
-    from ...experiments import paper_output
-    from ...experiments.paper import FIGURES, Scale, check_figures, rerun
+    from ...ports.connect import require_mock
+
+    require_mock()
+    from ...paper import output as paper_output
+    from ...paper.claims import Scale
+    from ...paper.figures import FIGURES, check_figures, rerun
     from ..attach import Display
-    from ..tables import print_table
 
     check_figures(figures or ())
     _make_folder(output)

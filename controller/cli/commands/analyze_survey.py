@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from ....analysis.errors import InputError, NoTreeError, RunError
 from ..options import DEFAULT_DB, Db, Json
-from ..output import note, print_json, warn
-from ..plan_options import with_plan_options
+from ..output import note, print_json, print_table, warn
+from ..plan_options import request_of
 from ..plot_option import Plot
 
 if TYPE_CHECKING:
@@ -16,9 +16,6 @@ if TYPE_CHECKING:
     from ....analysis.survey import Survey
     from ....analysis.tree import Tree
     from ...ops.planning import PlanRequest, Setting
-
-_BOUND = ("lifetime", "max_children")
-_ENERGY = ("energy", "mains_sink", "fitted_energy", "subtract_spent")
 
 Algorithms = Annotated[
     list[str] | None,
@@ -32,9 +29,8 @@ Algorithms = Annotated[
 ]
 
 
-@with_plan_options(without=("algorithm", "last_only"))
 def compare(
-    request: "PlanRequest",
+    ctx: Context,
     algorithms: Algorithms = None,
     plot: Plot = None,
     db: Db = DEFAULT_DB,
@@ -43,10 +39,10 @@ def compare(
     """Run every algorithm on one survey, under the same bound."""
     from ....analysis import comparison
     from ....analysis.solvers import ALGORITHMS, Problem
-    from ... import findings
     from ...ops.planning import bounds_of
-    from ..tables import print_table
+    from ...wording import findings
 
+    request = request_of(ctx)
     names = list(dict.fromkeys(name.lower() for name in algorithms or comparison.COMPARED))
     if unknown := [name for name in names if name not in ALGORITHMS]:
         raise InputError(f"There is no algorithm {unknown[0]!r}; use {', '.join(ALGORITHMS)}.")
@@ -74,15 +70,12 @@ def compare(
         raise NoTreeError("No tree meets the request.")
 
 
-@with_plan_options(without=("algorithm", "last_only", *_BOUND))
-def frontier(
-    request: "PlanRequest", plot: Plot = None, db: Db = DEFAULT_DB, as_json: Json = False
-) -> None:
+def frontier(ctx: Context, plot: Plot = None, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
     """List every Pareto point of lifetime against reliability."""
     from ....analysis import solvers
-    from ... import findings
-    from ..tables import print_table
+    from ...wording import findings
 
+    request = request_of(ctx)
     setting = _prepare(request, db)
     survey = setting.survey
     found = solvers.frontier(survey, setting.sink, setting.model, time_limit=request.time_limit)
@@ -112,16 +105,13 @@ def frontier(
         raise RunError("Interrupted.")
 
 
-@with_plan_options(without=("algorithm", "last_only", "sink", "time_limit", *_BOUND, *_ENERGY))
-def links(
-    request: "PlanRequest", plot: Plot = None, db: Db = DEFAULT_DB, as_json: Json = False
-) -> None:
+def links(ctx: Context, plot: Plot = None, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
     """Show asymmetry, burstiness, and PRR against RSSI, distance and power."""
-    from ... import findings
-    from ...ops.links import survey_links
     from ...ops.planning import store_for
-    from ..tables import print_table
+    from ...ops.planning.links import survey_links
+    from ...wording import findings
 
+    request = request_of(ctx)
     with store_for(request, db) as store:
         setting, stats = survey_links(request, store)
     _introduce(setting)
@@ -141,7 +131,7 @@ def links(
 
 def _prepare(request: "PlanRequest", db: str) -> "Setting":
     from ...ops.planning import prepare, store_for
-    from ...ops.sources import load_source
+    from ...ops.planning.sources import load_source
 
     with store_for(request, db) as store:
         setting = prepare(request, store, load_source(request, store, most=1))

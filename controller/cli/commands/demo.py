@@ -41,5 +41,5 @@ def demo(
     if as_json:
         print_json({**figures, "report": str(report)})
     else:
-        listing = "testbed runs" + f" --db {store.name}" * (db != options.DEFAULT_DB)
+        listing = "testbed runs" if db == options.DEFAULT_DB else f"testbed runs --db {store.name}"
         print(f"\nThe report is {report}; `{listing}` lists what was stored.")

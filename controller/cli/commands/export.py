@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ....analysis.errors import InputError
-from ...phrases import counted
+from ...wording.phrases import counted, simulated_mark
 from .. import options
 from ..output import print_json
 
@@ -25,7 +25,7 @@ class What(StrEnum):
     ENERGY = "energy"
 
 
-class Format(StrEnum):
+class ExportFormat(StrEnum):
     CSV = "csv"
     JSON = "json"
     K7 = "k7"
@@ -33,7 +33,7 @@ class Format(StrEnum):
     DOT = "dot"
 
 
-_SUFFIXES = {f".{each}": each for each in Format} | {".gv": Format.DOT}
+_SUFFIXES = {f".{each}": each for each in ExportFormat} | {".gv": ExportFormat.DOT}
 _APPLIES_TO = {
     "--survey": What.SURVEYS,
     "--channel": What.SURVEYS,
@@ -43,15 +43,21 @@ _APPLIES_TO = {
 
 
 def export(
-    what: Annotated[What, Argument(case_sensitive=False, help="What to export.")],
+    what: Annotated[
+        What,
+        Argument(
+            metavar="surveys|trees|rounds|energy", case_sensitive=False, help="What to export."
+        ),
+    ],
     output: Annotated[
         str | None,
         Option("--output", "-o", metavar="FILE", help="Gzip if named .gz.", show_default="stdout"),
     ] = None,
     file_format: Annotated[
-        Format | None,
+        ExportFormat | None,
         Option(
             "--format",
+            metavar="csv|json|k7|graphml|dot",
             case_sensitive=False,
             help="k7 is for surveys; graphml and dot are for trees.",
             show_default="by the file's name, else csv",
@@ -101,27 +107,27 @@ def export(
         _write(data, chosen, output, store)
     if output is None:
         return
-    count = 1 if chosen in (Format.GRAPHML, Format.DOT) else data.count
+    count = 1 if chosen in (ExportFormat.GRAPHML, ExportFormat.DOT) else data.count
     if as_json:
         print_json({"file": output, "format": chosen, "count": count, "simulated": data.simulated})
     else:
-        print(f"Wrote {counted(count, data.what)} to {output}{' (simulated)' * data.simulated}.")
+        print(f"Wrote {counted(count, data.what)} to {output}{simulated_mark(data.simulated)}.")
 
 
-def _format(asked: Format | None, output: str | None, as_json: bool) -> Format:
+def _format(asked: ExportFormat | None, output: str | None, as_json: bool) -> ExportFormat:
     if output is None:
-        if as_json and asked not in (None, Format.JSON):
+        if as_json and asked not in (None, ExportFormat.JSON):
             raise InputError(f"--json and {asked} cannot share stdout. Add --output FILE.")
-        return Format.JSON if as_json else asked or Format.CSV
+        return ExportFormat.JSON if as_json else asked or ExportFormat.CSV
     if not output.strip():
         raise InputError("--output is empty. Name a file.")
     suffix = PurePath(output.lower().removesuffix(".gz")).suffix
     if not asked and suffix and suffix not in _SUFFIXES:
         raise InputError(f"{suffix} is none of {', '.join(_SUFFIXES)}. Add --format.")
-    return asked or _SUFFIXES.get(suffix, Format.CSV)
+    return asked or _SUFFIXES.get(suffix, ExportFormat.CSV)
 
 
-def _write(data: "Export", chosen: Format, output: str | None, store: "Store") -> None:
+def _write(data: "Export", chosen: ExportFormat, output: str | None, store: "Store") -> None:
     from ....analysis.formats.writing import open_output
 
     if output is None:
@@ -133,7 +139,7 @@ def _write(data: "Export", chosen: Format, output: str | None, store: "Store") -
         data.writers[chosen](file)
 
 
-def _write_stdout(data: "Export", chosen: Format) -> None:
+def _write_stdout(data: "Export", chosen: ExportFormat) -> None:
     if hasattr(sys.stdout, "reconfigure"):  # Windows would use its code page, and CR LF
         sys.stdout.reconfigure(encoding="utf-8", newline="")
     try:

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option, confirm
 
+from ...wording.phrases import simulated_mark
+from ...wording.tables import Table
 from .. import options
-from ..output import console, note, print_json
+from ..output import console, note, print_json, print_table
 
 if TYPE_CHECKING:
-    from ...flash import FlashResult
+    from ...devices.flash import FlashResult
     from ...ports.locate import Place
 
 
@@ -35,7 +37,7 @@ def flash(
 ) -> None:
     """Put the firmware on the motes and give them ids. With --mock, rehearse it."""
     from ...config import load_config
-    from ...flash import flash_motes, load_image
+    from ...devices.flash import flash_motes, load_image
     from ...ports.bench import find_bench
 
     image = load_image(image_file)
@@ -70,7 +72,7 @@ def flash(
         )
     else:
         _print_table(results)
-        print(f"{flashed} of {len(results)} flashed{' (simulated)' if bench.simulated else ''}.")
+        print(f"{flashed} of {len(results)} flashed{simulated_mark(bench.simulated)}.")
     reasons = {result.place.name: result.reason for result in results if result.reason}
     for name, reason in {**reasons, **bench.absent}.items():
         note(f"{name}: {reason}.")
@@ -117,17 +119,14 @@ def _as_json(result: "FlashResult") -> dict[str, Any]:
 
 
 def _print_table(results: "Sequence[FlashResult]") -> None:
-    from rich.table import Table
-
-    table = Table(box=None, pad_edge=False)
-    for title in ("Port", "Id", "Opened", "Bootloader", "Verified", "Firmware", "Tries", "Result"):
-        table.add_column(title, overflow="fold")
+    titles = ("Port", "Id", "Opened", "Bootloader", "Verified", "Firmware", "Tries", "Result")
     words = {True: "yes", False: "no", None: "-"}
+    rows = []
     for r in results:
         steps = (r.opened, r.bootloader_answered, r.verified, r.firmware_answered)
         tries = str(r.attempts or "-")
-        table.add_row(r.place.name, _id(r), *(words[step] for step in steps), tries, r.outcome)
-    console().print(table)
+        rows.append([r.place.name, _id(r), *(words[step] for step in steps), tries, r.outcome])
+    print_table(Table("", titles, rows, tuple(range(len(titles)))))
 
 
 def _id(result: "FlashResult") -> str:

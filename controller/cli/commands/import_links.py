@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from ...phrases import counted, number_ranges
+from ...wording.phrases import counted, number_ranges
 from .. import options
 from ..output import print_json, warn
 

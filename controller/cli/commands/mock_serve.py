@@ -25,7 +25,9 @@ def serve(
             show_default="ptys",
         ),
     ] = None,
-    speed: Annotated[float, Option("--speed", help="Simulated seconds for each real one.")] = 1.0,
+    speed: Annotated[
+        float, Option("--speed", metavar="X", help="Simulated seconds for each real one.")
+    ] = 1.0,
     config_file: Annotated[
         Path | None,
         Option("--write-config", metavar="FILE", help="List the ports in a file for --config."),
@@ -37,10 +39,11 @@ def serve(
 ) -> None:
     """Put mock motes on ports that any program can open, until Ctrl-C."""
     from ...config import MoteEntry, format_config
-    from ...mock import open_mock
+    from ...ports.connect import open_network
+
+    network = open_network(None, str(mock), seed, channel)
     from ...mock.serve import MockServer
 
-    network = open_mock(str(mock), seed=seed, channel=channel)
     with MockServer(network, tcp=tcp, speed=speed) as server:
         for ending in (signal.SIGINT, signal.SIGTERM):
             signal.signal(ending, lambda *_: server.stop())

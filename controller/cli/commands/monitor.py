@@ -8,10 +8,10 @@ from typer import Option
 
 from ....analysis.errors import InputError, RunError
 from .. import options
-from ..output import note, warn
+from ..output import note
 
 if TYPE_CHECKING:
-    from ....db import Store
+    pass
 
 
 def monitor(
@@ -57,9 +57,10 @@ def monitor(
 ) -> None:
     """Run the current deployment, and record what each round delivers."""
     from ....db import open_store
-    from ... import schedule
     from ...ops import monitor as ops
+    from ...protocol import schedule
     from ..attach import Display, attach
+    from ..mock_state import before_monitor
     from ..monitor_output import shortfall, show_progress, show_run
 
     settings = ops.MonitorSettings(1000 if rounds is None else rounds, period, adapt, resolve_every)
@@ -73,7 +74,7 @@ def monitor(
     with open_store(db, create=False) as store:
         channel = None
         if mock is not None:
-            channel, seed = _prepare_mock(store, mock, seed, resume)
+            channel, seed = before_monitor(store, mock, seed, resume)
         with attach(ports, mock, seed, config, channel, metered) as fleet, Display() as display:
 
             def on_progress(progress: ops.MonitorProgress) -> None:
@@ -88,25 +89,6 @@ def monitor(
         note(f"Next: testbed import-power {path} --run {result.run} --mote {mote}")
     if result.status != "done":
         raise RunError(shortfall(result))
-
-
-def _prepare_mock(store: "Store", mock: str, seed: int, resume: bool) -> tuple[int, int]:
-    """The mock's channel and seed. A resumed run must not replay the luck of its first rounds."""
-    from ....db.rounds import count_rounds
-    from ....db.runs import load_run
-    from ...ops.monitor import deployment_for, run_to_resume
-
-    if not resume:
-        deployment = deployment_for(store, simulated=True)
-    else:
-        run, deployment = run_to_resume(store, simulated=True)
-        seed += count_rounds(store, run.id).rounds << 32
-    deployed_on = load_run(store, deployment.run_id).settings.get("mock", mock)
-    names = {Path(spec).name.lower() for spec in (mock, deployed_on)}
-    # A scenario is meant to differ from the air that the tree was planned for.
-    if len(names) > 1 and not any(name.endswith(".toml") for name in names):
-        warn(f"The tree was deployed on --mock {deployed_on}; its prediction may not hold here.")
-    return deployment.channel, seed
 
 
 def _parse_traces(pairs: list[str], mock: str | None) -> dict[int, Path]:

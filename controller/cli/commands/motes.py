@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
+from ...wording.phrases import simulated_mark
+from ...wording.tables import Table
 from .. import options
-from ..output import console, note, print_json, warn
+from ..output import note, print_json, print_table, warn
 
 if TYPE_CHECKING:
     from ...config import Config
-    from ...ports.health import Health
+    from ...devices.health import Health
 
 
 def motes(
@@ -37,10 +39,10 @@ def motes(
     """
     from ....analysis.errors import InputError
     from ...config import format_config, load_config
-    from ...ops import motes as ops
+    from ...devices import upkeep as ops
+    from ...devices.sighting import visit
     from ...ports.bench import find_bench
     from ...ports.connect import nothing_opened
-    from ...ports.sighting import call_roll
 
     if as_toml and as_json:
         raise InputError("Give --toml or --json, not both.")
@@ -52,7 +54,7 @@ def motes(
             print_json({"motes": [], "absent": dict(bench.absent), "simulated": False})
         raise nothing_opened(bench.absent)
     not_reset = ops.reset_motes(bench) if reset else {}
-    with call_roll(bench, bench.places) as roll:
+    with visit(bench, bench.places) as roll:
         if new_ids:
             ops.set_ids(roll, new_ids, config)
         if assign:
@@ -113,7 +115,7 @@ def _as_json(health: "Health", config: "Config") -> dict[str, Any]:
 
 
 def _state(health: "Health") -> str | None:
-    from ...serial.wire import State
+    from ...protocol.wire import State
 
     status = health.seen.status
     return (
@@ -122,18 +124,9 @@ def _state(health: "Health") -> str | None:
 
 
 def _print_table(health: "list[Health]", config: "Config", simulated: bool) -> None:
-    from rich.table import Table
-
-    rows = [_cells(each, config) for each in health]
-    columns = [title for title in rows[0] if any(row[title] for row in rows)]
-    table = Table(box=None, pad_edge=False)
-    for title in columns:
-        table.add_column(title, overflow="fold")
-    for row in rows:
-        table.add_row(*(row[title] or "-" for title in columns))
-    console().print(table)
+    print_table(Table.of([_cells(each, config) for each in health]))
     ready = sum(each.seen.id is not None and not each.faults for each in health)
-    print(f"{ready} of {len(health)} ready{' (simulated)' if simulated else ''}.")
+    print(f"{ready} of {len(health)} ready{simulated_mark(simulated)}.")
 
 
 def _cells(health: "Health", config: "Config") -> dict[str, str | None]:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ...energy_phrases import fit_line, lifetime_lines, microjoules
-from ...phrases import counted
+from ...wording.energy import fit_line, lifetime_lines, microjoules
+from ...wording.phrases import counted, simulated_mark
+from ...wording.tables import Table
 from .. import options
-from ..output import console, print_json, warn
+from ..output import print_json, print_table, warn
 
 if TYPE_CHECKING:
     from ...ops.import_power import MeteredTrace
@@ -83,7 +84,7 @@ def _describe(number: int, metered: "MeteredTrace") -> list[str]:
     volts = f" ({trace.voltage_v:.3g} V)" if trace.voltage_v else ""
     spacing = ", stamped by the host, so samples were spaced evenly" if trace.host_stamped else ""
     lines = [
-        f"Trace {number}{' (simulated)' if metered.simulated else ''}: {trace.samples:,} samples, "
+        f"Trace {number}{simulated_mark(metered.simulated)}: {trace.samples:,} samples, "
         f"{trace.duration_s:.6g} s, mean {trace.mean_power_mw:.5g} mW, {trace.energy_j:.5g} J.",
         f"Channel: {trace.meter_channel}. Power: {_VOLTAGE_SOURCES[trace.voltage_source]}{volts}. "
         f"Time: {trace.time_unit}{spacing}.",
@@ -122,7 +123,7 @@ def analyze_energy(
         print_json(energy.as_json())
         return
     print(
-        f"Run {energy.run}{' (simulated)' if energy.simulated else ''}: "
+        f"Run {energy.run}{simulated_mark(energy.simulated)}: "
         f"{counted(energy.rounds, 'round')} of {energy.period_s:.3g} s. Energy is in µJ a round."
     )
     _print_table(energy)
@@ -132,20 +133,13 @@ def analyze_energy(
 
 
 def _print_table(energy: "RunEnergy") -> None:
-    from rich.table import Table
-
-    table = Table(box=None, pad_edge=False, collapse_padding=True)
-    for title in ("Mote", "Children", "Send", "Receive", "Control", "Sleep", "Total", "Days"):
-        table.add_column(title, justify="right", overflow="fold")
-    table.add_column("Source")
+    titles = ("Mote", "Children", "Send", "Receive", "Control", "Sleep", "Total", "Days", "Source")
+    rows = []
     for each in energy.motes:
         parts = (each.send_j, each.receive_j, each.control_j, each.sleep_j, each.per_round_j)
         days = each.lifetime_rounds * energy.period_s / 86400
-        table.add_row(
-            str(each.mote),
-            f"{each.children:.3g}",
-            *map(microjoules, parts),
-            "mains" if math.isinf(days) else f"{days:,.1f}",
-            each.source,
+        lasts = "mains" if math.isinf(days) else f"{days:,.1f}"
+        rows.append(
+            [str(each.mote), f"{each.children:.3g}", *map(microjoules, parts), lasts, each.source]
         )
-    console().print(table)
+    print_table(Table("", titles, rows, words=(8,)))

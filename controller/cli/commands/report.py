@@ -3,19 +3,19 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Context, Option
 
+from ...wording.phrases import simulated_mark
 from ..options import DEFAULT_DB, Db, Json
 from ..output import print_json
-from ..plan_options import with_plan_options
+from ..plan_options import request_of
 
 if TYPE_CHECKING:
-    from ...ops.planning import PlanRequest
+    pass
 
 
-@with_plan_options(without=("algorithm", "last_only", "time_limit"))
 def report(
-    request: "PlanRequest",
+    ctx: Context,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", dir_okay=False, help="The HTML file.")
     ] = Path("report.html"),
@@ -35,9 +35,10 @@ def report(
     from ...ops.planning import store_for
     from ...report import write_report
 
+    request = request_of(ctx)
     with store_for(request, db) as store:
         written = write_report(store, output, replace(request, time_limit=seconds), run=run)
     if as_json:
         print_json({"report": str(output), **asdict(written)})
     else:
-        print(f"Wrote {output}{' (simulated)' * written.simulated}.")
+        print(f"Wrote {output}{simulated_mark(written.simulated)}.")

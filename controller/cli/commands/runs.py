@@ -7,9 +7,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ...phrases import counted, number_ranges
+from ...wording.phrases import counted, number_ranges
+from ...wording.tables import Table
 from .. import options
-from ..output import console, note, print_json
+from ..output import note, print_json, print_table
 
 Record = dict[str, Any]
 LATEST = 10  # rows of each table, without --all
@@ -39,24 +40,16 @@ def runs(
         print_json(found)
         return
     for index, section in enumerate(section for section in SECTIONS if found[section]):
-        print(end="\n" * bool(index))
+        print(end="\n" if index else "")
         _print_table(_CELLS[section], found[section], show_all)
         if section == "runs" and run is not None:
             _print_details(found["runs"][0])
 
 
 def _print_table(cells: Callable[[Record], Record], records: list[Record], show_all: bool) -> None:
-    from rich.table import Table
-
     shown = records if show_all else records[-LATEST:]
     rows = [cells(each) | {"Data": "simulated" if each["simulated"] else None} for each in shown]
-    titles = [title for title in rows[0] if any(row[title] is not None for row in rows)]
-    table = Table(box=None, pad_edge=False)
-    for title in titles:
-        table.add_column(title, overflow="fold")
-    for row in rows:
-        table.add_row(*("-" if row[title] is None else str(row[title]) for title in titles))
-    console().print(table)
+    print_table(Table.of(rows))
     if len(shown) < len(records):
         print(f"The latest {len(shown)} of {len(records)}; --all lists the rest.")
 
@@ -106,7 +99,7 @@ def _survey_cells(survey: Record) -> Record:
 def _deployment_cells(deployment: Record) -> Record:
     confirmed = f"{len(deployment['confirmed'])}/{len(deployment['motes'])}"
     return {
-        "Deployment": f"{deployment['id']}{' (current)' * deployment['current']}",
+        "Deployment": f"{deployment['id']}{' (current)' if deployment['current'] else ''}",
         "Run": deployment["run"],
         "Survey": deployment["survey"],
         "Channel": deployment["channel"],

@@ -2,15 +2,16 @@
 
 from typing import TYPE_CHECKING
 
+from typer import Context
+
 from ..options import DEFAULT_DB, Db, Json
-from ..plan_options import with_plan_options
+from ..plan_options import request_of
 
 if TYPE_CHECKING:
-    from ...ops.planning import PlanRequest
+    pass
 
 
-@with_plan_options()
-def solve(request: "PlanRequest", db: Db = DEFAULT_DB, as_json: Json = False) -> None:
+def solve(ctx: Context, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
     """Find the most reliable tree that lasts long enough.
 
     Given several surveys, it plans for the time after the last.
@@ -18,6 +19,7 @@ def solve(request: "PlanRequest", db: Db = DEFAULT_DB, as_json: Json = False) ->
     from ...ops.planning import plan_tree, store_for
     from ..plan_output import show_plan
 
+    request = request_of(ctx)
     with store_for(request, db) as store:
         planned = plan_tree(request, store)
     show_plan(planned, as_json)

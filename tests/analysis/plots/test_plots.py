@@ -110,7 +110,8 @@ def test_drawing_leaves_the_callers_settings_alone():
 
 def test_matplotlib_is_loaded_only_to_draw_and_pyplot_never():
     script = """
-import sys, testbed.controller.cli.app, testbed.controller.findings, testbed.controller.ops.links
+import sys, testbed.controller.cli.app, testbed.controller.wording.findings
+import testbed.controller.ops.planning.links
 assert "matplotlib" not in sys.modules
 from testbed.analysis import plots
 plots.inline_svg(plots.chart(plots.Chart("x", "y", [1], {"a": [1]})), "a", "b")

@@ -91,9 +91,9 @@ def test_solving_in_a_thread():
 def test_the_default_path_imports_no_slow_library():
     script = """
 import sys
-from testbed.analysis.networks import random_network
+from testbed.analysis.networks import plane_network
 from testbed.analysis.solvers import Problem, solve
-solve(Problem(random_network(20), 0, dict.fromkeys(range(20), 2)))
+solve(Problem(plane_network(20), 0, dict.fromkeys(range(20), 2)))
 print(*{"scipy", "pulp", "networkx"} & set(sys.modules))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)

@@ -52,6 +52,7 @@ def wait_for(cli, process, query):
     return found
 
 
+@pytest.mark.slow
 def test_the_job_on_tutornet(cli, field_data):
     file = field_data / "tutornet" / "tutornet_phd_01.dat"
     rows = re.findall(r"^l(\d+),15=(.*)$", file.read_text(), re.M)
@@ -81,6 +82,7 @@ def test_the_job_on_tutornet(cli, field_data):
             assert (record.count, record.sum, record.min, record.max) == expected
 
 
+@pytest.mark.slow
 def test_the_demo_minds_its_own_business_and_can_be_repeated(cli):
     (cli.folder / "testbed.toml").write_text("this is not even TOML")
     printed = cli("demo").stdout

@@ -16,8 +16,8 @@ from msp430.memory import intelhex
 
 from testbed.analysis.errors import InputError
 from testbed.controller.config import Config, MoteEntry
-from testbed.controller.flash import flash_motes, load_image
-from testbed.controller.flash.image import parse_image
+from testbed.controller.devices.flash import flash_motes, load_image
+from testbed.controller.devices.flash.image import parse_image
 from testbed.controller.mock.rom import MASS_ERASE, NAK, READ, VERSION, WRITE, SimulatedBoard
 from testbed.controller.ports.bench import find_bench
 
@@ -31,7 +31,7 @@ def quick_and_in_a_scratch_folder(monkeypatch, tmp_path):
     no_sleep = SimpleNamespace(sleep=lambda seconds: None)
     for module in ("msp430.bsl.target", "msp430.bsl.target.telosb"):
         monkeypatch.setattr(f"{module}.time", no_sleep)
-    monkeypatch.setattr("testbed.controller.flash.bootloader.time", no_sleep)
+    monkeypatch.setattr("testbed.controller.devices.flash.bootloader.time", no_sleep)
 
 
 class Hooked(SimulatedBoard):
@@ -339,7 +339,7 @@ class RemoteBoard(SimulatedBoard):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pyserial's own
 def test_through_pyserial_itself_over_rfc2217(monkeypatch):
-    monkeypatch.setattr("testbed.controller.ports.sighting.PATIENCE", 0.1)
+    monkeypatch.setattr("testbed.controller.devices.sighting.PATIENCE", 0.1)
     board = RemoteBoard()
     with serving(rfc2217_server(board)) as address:
         (result,) = flash(find_bench([f"rfc2217://{address}"]), handshake=False)
@@ -349,7 +349,7 @@ def test_through_pyserial_itself_over_rfc2217(monkeypatch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
 def test_ports_without_control_lines_say_so(monkeypatch, tmp_path):
-    monkeypatch.setattr("testbed.controller.ports.sighting.PATIENCE", 0.1)
+    monkeypatch.setattr("testbed.controller.devices.sighting.PATIENCE", 0.1)
     ours, theirs = os.openpty()
     with serving(echo) as address, open(ours), open(theirs):
         results = flash(find_bench([f"socket://{address}", os.ttyname(theirs), str(tmp_path)]))

@@ -5,8 +5,8 @@ from hex_files import END, PROGRAM, RESET_TO_4000, record, small_hex
 from msp430.memory import intelhex
 
 from testbed.analysis.errors import InputError
-from testbed.controller.flash import load_image
-from testbed.controller.flash.image import parse_image
+from testbed.controller.devices.flash import load_image
+from testbed.controller.devices.flash.image import parse_image
 
 CODE = record(0, 0x4000, b"\x01\x02")
 

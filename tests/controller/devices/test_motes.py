@@ -10,16 +10,16 @@ from loopback import serving
 
 from testbed.analysis.errors import InputError
 from testbed.controller.config import Config, MoteEntry, load_config
-from testbed.controller.ops import motes as ops
-from testbed.controller.ports.address import parse_address
+from testbed.controller.devices import upkeep as ops
+from testbed.controller.devices.health import judge
+from testbed.controller.devices.ids import _set_id, choose_ids
+from testbed.controller.devices.ledger import Ledger
+from testbed.controller.devices.sighting import Sighting, look, visit
 from testbed.controller.ports.bench import find_bench
-from testbed.controller.ports.health import judge
-from testbed.controller.ports.ids import _set_id, choose_ids
-from testbed.controller.ports.ledger import Ledger
 from testbed.controller.ports.locate import Place
-from testbed.controller.ports.sighting import Sighting, call_roll, look
-from testbed.controller.serial import framing, messages
-from testbed.controller.serial.wire import Op, Result
+from testbed.controller.protocol import framing, messages
+from testbed.controller.protocol.wire import Op, Result
+from testbed.controller.transport.address import parse_address
 
 TOML = Path("testbed.toml")
 
@@ -77,9 +77,9 @@ def test_assigning_mends_missing_and_duplicate_ids():
     bench = box(0, 1, 2, 3)
     bench.network.erase(1)
     bench.network.kill(3)
-    with call_roll(bench, bench.places) as roll:
+    with visit(bench, bench.places) as roll:
         roll.link.call(roll.mote(bench.places[2]), messages.set_id(0))
-    with call_roll(bench, bench.places) as roll:
+    with visit(bench, bench.places) as roll:
         found = faults(roll)
         assert "same id as mock:2" in found["mock:0"]
         assert "has no id" in found["mock:1"]
@@ -90,7 +90,7 @@ def test_assigning_mends_missing_and_duplicate_ids():
 
 def test_ids_can_be_swapped_but_not_shared():
     bench, config = box(1, 2, 3), Config((MoteEntry(3, "door"),))
-    with call_roll(bench, bench.places) as roll:
+    with visit(bench, bench.places) as roll:
         for ids, message in [
             ({"1": 2}, "share"),
             ({"8": 9}, "No mote"),
@@ -115,7 +115,7 @@ def test_an_id_is_stored_only_once_the_mote_knows_its_supply():
 def test_only_the_chosen_mote_blinks_and_it_ends_dark():
     bench, lit = box(1, 2), {1: [], 2: []}
     motes = bench.network._motes
-    with call_roll(bench, bench.places) as roll:
+    with visit(bench, bench.places) as roll:
         for step in range(300):
             when = bench.network.clock.now() + step * 0.01
             bench.network.at(when, lambda: [lit[m].append(motes[m].board.led) for m in lit])
@@ -172,7 +172,7 @@ def test_silence_noise_and_another_program_are_told_apart(monkeypatch, answer, w
         while connection.recv(99):
             pass
 
-    monkeypatch.setattr("testbed.controller.ports.sighting.PATIENCE", 0.5)
+    monkeypatch.setattr("testbed.controller.devices.sighting.PATIENCE", 0.5)
     with serving(device) as address:
         bench = find_bench([f"socket://{address}"])
         assert words in look(bench, bench.places)[0].silence

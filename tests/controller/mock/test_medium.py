@@ -5,7 +5,7 @@ from rig import Rig, air_of
 from scipy.stats import binomtest
 
 from testbed.controller.mock.air import dfl_air
-from testbed.controller.serial import messages
+from testbed.controller.protocol import messages
 
 
 def burst(rig, senders, listeners, *, count=1000, channel=26, listen_on=26, power=31):

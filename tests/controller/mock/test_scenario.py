@@ -2,8 +2,8 @@ import pytest
 
 from testbed.analysis.errors import InputError
 from testbed.analysis.tree import Tree
-from testbed.controller.experiments.trial import Trial
 from testbed.controller.mock import open_mock
+from testbed.controller.paper.mock_run import MockRun
 
 
 def scenario(tmp_path, text):
@@ -15,7 +15,7 @@ def scenario(tmp_path, text):
 
 def complete_rounds(network, stretches):
     """Complete rounds in each stretch of a run, which starts after a survey."""
-    trial = Trial(network)
+    trial = MockRun(network)
     trial.start(Tree(0, {1: 0, 2: 0}), trial.survey(), {}, adapt=False)
     counts = []
     for rounds in stretches:
@@ -44,16 +44,19 @@ def test_events(tmp_path, fault, cure):
     [
         ("", "set air ="),
         ('air = "night*.csv"', "no file matches 'night"),
-        ('air = "dfl"\nevents = 1', "Did you mean event"),
+        ('air = "dfl"\nevents = 1', "Did you mean 'event'"),
         ('air = "dfl"\n[event]\nat = 1', r"\[\[event\]\]"),
-        ('air = "dfl"\n[[event]]\nkill = 1', "event 1: set at to a number"),
+        ('air = "dfl"\n[[event]]\nkill = 1', "event 1: set at to the seconds"),
         ('air = "dfl"\n[[event]]\nat = 1\nkill = 16', "no mote 16"),
         ('air = "dfl"\n[[event]]\nat = 1\nkill = 1\nreboot = 2', "exactly one of"),
-        ('air = "dfl"\n[[event]]\nat = 1\nlink = [1, 2]\nprr = 30', "prr to a number from 0 to 1"),
+        (
+            'air = "dfl"\n[[event]]\nat = 1\nlink = [1, 2]\nprr = 30',
+            "prr must be a number from 0 to 1",
+        ),
         ('air = "dfl"\n[[event]]\nat = 1\nkill = 1\nprr = 0.5', "go with link"),
         ('air = "dfl"\n[[event]]\nat = "1"\nkill = 1', "without quotes"),
         ('air = "dfl"\n[[event]]\nat = 1\nkill = 1\nat = 2\n', r"each event with a line"),
-        ('air = "dfl"\n[[event]]\nat = nan\nkill = 1', "set at to a number"),
+        ('air = "dfl"\n[[event]]\nat = nan\nkill = 1', "at must be a number"),
         ('air = "dfl"\n[[event]]\nat = 1\nlink = 1\nprr = 1', r"\[sender, receiver\]"),
     ],
 )

@@ -13,9 +13,9 @@ from tinyos3 import tos
 from testbed.analysis.errors import InputError, RunError
 from testbed.controller.mock.serve import MockServer
 from testbed.controller.ports import open_motes
-from testbed.controller.serial import messages
-from testbed.controller.serial.link import Link
-from testbed.controller.serial.messages import Unplugged
+from testbed.controller.protocol import messages
+from testbed.controller.protocol.messages import Unplugged
+from testbed.controller.transport.link import SerialLink
 
 needs_ptys = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
 PTY = pytest.param(None, marks=needs_ptys, id="pty")
@@ -24,7 +24,7 @@ PTY = pytest.param(None, marks=needs_ptys, id="pty")
 @contextmanager
 def linked(server):
     with open_motes(list(server.ports.values())) as motes:
-        yield Link(motes.ports, motes.clock)
+        yield SerialLink(motes.ports, motes.clock)
 
 
 @needs_ptys
@@ -110,6 +110,7 @@ def test_a_users_config_is_not_overwritten(cli):
 
 
 @needs_ptys
+@pytest.mark.slow
 def test_the_whole_job_over_ptys(cli):
     # Only the chain 30 -> 20 -> 10 -> 5 is good both ways, and 30 -> 20 loses a fifth.
     truth = {

@@ -6,8 +6,8 @@ from lab import MOTES, Lab, agrees, small_air
 from testbed.analysis.errors import InputError, RunError
 from testbed.controller.mock.air import dfl_air
 from testbed.controller.ops.beacon import BeaconSettings, beacon, resume_beacon
-from testbed.controller.serial import messages
-from testbed.controller.serial.wire import State
+from testbed.controller.protocol import messages
+from testbed.controller.protocol.wire import State
 from testbed.db import runs, surveys
 
 
@@ -160,5 +160,5 @@ def test_ports_without_a_usable_mote_are_named(tmp_path):
     with pytest.raises(RunError, match="two motes"):
         beacon(lab.fleet(only=[3]), lab.store)
     lab.fleet().ask([10], lambda _: messages.set_id(3))
-    with pytest.raises(InputError, match="both have the id 3"):
+    with pytest.raises(InputError, match=r"Mote 3 .* has the same id as mock:"):
         lab.fleet()

@@ -8,7 +8,7 @@ from testbed.analysis.errors import InputError, RunError
 from testbed.controller.ops.deploy import deploy, plan_for_motes
 from testbed.controller.ops.monitor import monitor
 from testbed.controller.ops.planning import PlanRequest
-from testbed.controller.serial.wire import Platform, State
+from testbed.controller.protocol.wire import Platform, State
 from testbed.db import deployments, runs
 
 

@@ -5,9 +5,9 @@ from lab import MOTES, TREE, Lab, agrees, small_air
 from rig import air_of
 
 from testbed.analysis.errors import InputError
-from testbed.controller.ops.air_run import AirRun
 from testbed.controller.ops.monitor import resume_monitor
-from testbed.controller.serial.wire import Run, Sent, State
+from testbed.controller.ops.network.air_run import AirRun
+from testbed.controller.protocol.wire import RunFlag, Sent, State
 from testbed.db import rounds, runs
 
 
@@ -183,7 +183,7 @@ def test_a_run_left_by_a_killed_process_gives_way(tmp_path, via):
     lab = deployed(tmp_path, via=via)
     other = lab.deploy(max_children=1).deployment
     lab.deploy(via)
-    left = AirRun.of(lab.fleet(), other, MOTES, 32768, Run(0))
+    left = AirRun.of(lab.fleet(), other, MOTES, 32768, RunFlag(0))
     left.start()
     lab.sleep(30)
     assert lab.states() == {State.RUNNING}

@@ -9,9 +9,9 @@ from histories import history, true_links, write_links
 from testbed.analysis import prufer
 from testbed.analysis.errors import InputError, NoTreeError
 from testbed.analysis.solvers import ALGORITHMS
-from testbed.controller.ops.advice import advise
 from testbed.controller.ops.planning import PlanRequest, plan_tree
-from testbed.controller.ops.replay import replay_channels
+from testbed.controller.ops.planning.advice import advise
+from testbed.controller.ops.planning.replay import replay_channels
 from testbed.db import open_store
 from testbed.db.surveys import import_surveys
 

@@ -11,10 +11,10 @@ from sqlalchemy import func, select
 from testbed.analysis.errors import InputError
 from testbed.analysis.lifetime import EnergyModel
 from testbed.analysis.power.timetable import is_marked
-from testbed.controller import schedule
 from testbed.controller.ops.import_power import import_power
 from testbed.controller.ops.monitor import resume_monitor
 from testbed.controller.ops.power import fitted_model, round_energies, run_energy, spent_energy
+from testbed.controller.protocol import schedule
 from testbed.db import open_store, schema
 from testbed.db.power import power_traces
 from testbed.db.rounds import load_rounds, load_tree_changes

@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 from testbed.analysis.tree import Tree
-from testbed.controller.ops.tally import tally
-from testbed.controller.ops.totals import wilson_interval
-from testbed.controller.serial.messages import Report
+from testbed.controller.ops.monitor.totals import wilson_interval
+from testbed.controller.ops.network.tally import tally
+from testbed.controller.protocol.messages import Report
 
 
 def play(rng, size, number, prr=0.9):

@@ -8,14 +8,15 @@ from pages import Page
 from testbed.analysis.errors import InputError
 from testbed.analysis.lifetime import EnergyModel
 from testbed.analysis.networks import random_network
-from testbed.controller.experiments import paper_claims as claims
-from testbed.controller.experiments.degradation import Step
-from testbed.controller.experiments.paper import Scale, rerun
-from testbed.controller.experiments.paper_output import as_json, reasons
-from testbed.controller.experiments.paper_repair import REPAIR
-from testbed.controller.experiments.paper_trees import solve_all
+from testbed.controller.paper import claims
+from testbed.controller.paper.degradation import Degraded
+from testbed.controller.paper.figures import Scale, rerun
+from testbed.controller.paper.output import as_json, reasons
+from testbed.controller.paper.repair import REPAIR
+from testbed.controller.paper.trees import solve_all
 
 
+@pytest.mark.slow
 def test_the_command_reruns_every_figure_in_parallel(cli):
     small = ("--graphs", 3, "--degradations", 2, "--jobs", 2, "--format", "svg")
     result = cli.json("analyze", "paper", "-o", "out/figures", *small)
@@ -80,7 +81,7 @@ def test_a_claim_can_fail():
 def test_repair_is_judged_by_its_worst_moment_and_owns_up_to_an_easy_test():
     def history(*reliabilities, updates):
         return [
-            Step(motes, 0.9, 0.95, motes, updates * i, 12 * updates * i, 0, 100 * i)
+            Degraded(motes, 0.9, 0.95, motes, updates * i, 12 * updates * i, 0, 100 * i)
             for i, motes in enumerate(reliabilities)
         ]
 

@@ -11,9 +11,9 @@ from loopback import echo, rfc2217_server, serving
 
 from testbed.analysis.errors import RunError
 from testbed.controller.ports import open_motes
-from testbed.controller.ports.address import parse_address
-from testbed.controller.ports.hints import explain_open_error
-from testbed.controller.serial import framing
+from testbed.controller.protocol import framing
+from testbed.controller.transport.address import parse_address
+from testbed.controller.transport.hints import explain_open_error
 
 EVERY_BYTE = bytes(range(256))
 needs_ptys = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")

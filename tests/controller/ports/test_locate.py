@@ -4,8 +4,8 @@ from usb_bus import plug_in
 from testbed.analysis.errors import InputError, RunError
 from testbed.controller.config import Config, MoteEntry
 from testbed.controller.ports import open_motes
-from testbed.controller.ports.address import parse_address
 from testbed.controller.ports.locate import locate
+from testbed.controller.transport.address import parse_address
 
 BY_PATH = "/dev/serial/by-path/pci-0000:00:14.0-usb-0:2:1.0-port0"
 
@@ -90,7 +90,9 @@ def test_two_names_of_one_device_are_one_port(monkeypatch, tmp_path):
 @pytest.mark.parametrize(("system", "hint"), [("linux", "brltty"), ("win32", "VCP driver")])
 def test_no_motes_gives_a_hint(monkeypatch, system, hint):
     plug_in(monkeypatch)
-    monkeypatch.setattr("testbed.controller.ports.hints.sys", type("Sys", (), {"platform": system}))
+    monkeypatch.setattr(
+        "testbed.controller.transport.hints.sys", type("Sys", (), {"platform": system})
+    )
     with pytest.raises(RunError, match=hint), open_motes():
         pass
 

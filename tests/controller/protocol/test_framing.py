@@ -3,8 +3,8 @@ import random
 import pytest
 from tinyos3 import tos
 
-from testbed.controller.serial import framing
-from testbed.controller.serial.framing import Deframer, Message
+from testbed.controller.protocol import framing
+from testbed.controller.protocol.framing import Deframer, Message
 
 CAPTURED = bytes.fromhex("7E 45 00 FF FF 00 00 04 00 0A 30 31 32 33 C2 F2 7E")  # from a real mote
 

@@ -2,7 +2,7 @@ import re
 from enum import Enum
 from pathlib import Path
 
-from testbed.controller.serial import wire
+from testbed.controller.protocol import wire
 
 CORE = Path(__file__).resolve().parents[3] / "firmware" / "core"
 
@@ -18,11 +18,12 @@ def test_python_constants_are_those_of_the_header():
         if isinstance(value, int):
             ours[name] = value
         elif isinstance(value, type) and issubclass(value, Enum) and value.__members__:
-            ours |= {f"{name.upper()}_{key}": int(item) for key, item in value.__members__.items()}
+            prefix = name.removesuffix("Flag").upper()
+            ours |= {f"{prefix}_{key}": int(item) for key, item in value.__members__.items()}
     port = constants("port.h")
     assert ours.pop("PLATFORM_TELOSB") == port["PORT_TELOSB"]
     assert ours.pop("PLATFORM_MOCK") == port["PORT_MOCK"]
     del ours["NO_MOTE"], ours["TICKS_PER_SECOND"]
     theirs = constants("wire.h")
-    del theirs["PLAN_HEADER"], theirs["PLAN_RECORD"]  # sizes of layouts in controller/plan.py
+    del theirs["PLAN_HEADER"], theirs["PLAN_RECORD"]  # sizes of layouts in protocol/plan.py
     assert ours == theirs

@@ -49,7 +49,8 @@ def job(tmp_path_factory):
     lab.after(40, lab.air.set_link, 11, 7, 0.1)
     run = lab.monitor(150, adapt=True).run
     named = [
-        runs.Mote(mote, NAMES.get(mote), position=(i % 3, i // 3)) for i, mote in enumerate(MOTES)
+        runs.RunMote(mote, NAMES.get(mote), position=(i % 3, i // 3))
+        for i, mote in enumerate(MOTES)
     ]
     runs.save_motes(lab.store, run, named)
     written = write_report(lab.store, folder / "report.html")

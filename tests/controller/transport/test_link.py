@@ -3,9 +3,9 @@ from lab import small_air
 
 from testbed.controller.mock import MockNetwork
 from testbed.controller.mock.events import VirtualClock
-from testbed.controller.serial import framing, messages
-from testbed.controller.serial.link import PATIENCE, Link
-from testbed.controller.serial.wire import Am, Op, Result, Run
+from testbed.controller.protocol import framing, messages
+from testbed.controller.protocol.wire import Am, Op, Result, RunFlag
+from testbed.controller.transport.link import PATIENCE, SerialLink
 
 
 class Parrot:
@@ -31,13 +31,13 @@ def reply(payload, am_type=Am.REPLY):
 
 
 def link_to(answer):
-    link = Link([Parrot(answer)], VirtualClock())
+    link = SerialLink([Parrot(answer)], VirtualClock())
     return link, link.motes[0]
 
 
 def mock_link():
     network = MockNetwork(small_air())
-    return network, Link(network.ports, network.clock)
+    return network, SerialLink(network.ports, network.clock)
 
 
 def test_all_ports_are_served_at_once():
@@ -69,7 +69,7 @@ def test_a_dead_and_an_unplugged_mote_do_not_hold_up_the_rest():
     network.kill(7)
     network.unplug(11)
     outcome = link.ask(link.motes, messages.status)
-    assert sorted(outcome.complaints()) == [
+    assert sorted(f"{mote} {why}." for mote, why in outcome.failures.items()) == [
         "Mote 11 (mock:11) was unplugged.",
         "Mote 7 (mock:7) stopped answering.",
     ]
@@ -114,7 +114,7 @@ def test_a_refusal_and_a_short_answer_are_failures():
 
 def test_a_command_that_names_a_time_is_sent_once():
     link, mote = link_to(lambda _: b"")
-    settings = messages.RunSettings(1, 32768, 14, 26, 31, Run(0))
+    settings = messages.RunSettings(1, 32768, 14, 26, 31, RunFlag(0))
     with pytest.raises(messages.Silent):
         link.call(mote, messages.start(settings, 0, 100, perishable=True))
     assert [sent[2] for sent in mote.port.commands] == [Op.START]

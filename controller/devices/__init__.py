@@ -1,0 +1,1 @@
+"""Looking after motes: who is on each port, health, ids and flashing."""

@@ -1,0 +1,363 @@
+"""Running the current deployment, and recording what each round delivered."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ....analysis.errors import InputError, RunError
+from ....analysis.solvers.problem import name_motes
+from ....analysis.tree import Tree
+from ....db import Store, deployments, queries, runs, surveys
+from ....db.deployments import Deployment
+from ....db.rounds import Round, TreeChange
+from ...protocol import schedule
+from ...protocol.dialogues import inject
+from ...protocol.plan import MotePlan
+from ...protocol.wire import RunFlag
+from ...transport.link import Task, safe_interrupts
+from ..deploy import require_sink
+from ..fleet import Fleet, ignore, require_settings
+from ..network.air_run import STARTS, AirRun, SinkLost
+from ..network.attendance import Rescue, settle, spread_plan, wait_for_all
+from ..network.collector import Gathered
+from ..network.tally import tally
+from .changes import TreeTracker
+from .recorder import Recorder
+from .resolve import Resolver
+from .settings import MonitorSettings
+from .totals import Totals
+
+_SLOW_PERIOD = schedule.ticks(2)  # beyond the shortest
+_GONE_AFTER = 20  # rounds in which an unplugged mote's link delivers nothing
+
+
+@dataclass(frozen=True)
+class MonitorProgress:
+    wanted: int  # rounds
+    totals: Totals
+    joined: int | None  # how many motes, while the run is still waiting for them
+    last: Round | None
+    changes: int
+
+
+@dataclass(frozen=True)
+class MonitorResult:
+    run: int
+    status: runs.RunStatus
+    simulated: bool
+    settings: MonitorSettings
+    deployment: Deployment
+    totals: Totals
+    changes: Sequence[TreeChange]
+    problems: Sequence[str]  # why the status is not "done"
+
+    def as_json(self) -> dict[str, Any]:
+        keys = ("round", "cause", "mover", "old_parent", "new_parent", "messages")
+        return {
+            "run": self.run,
+            "status": self.status,
+            "simulated": self.simulated,
+            "deployment": self.deployment.id,
+            "period_s": self.settings.period,
+            **self.totals.as_json(),
+            "predicted_reliability": self.deployment.predicted_reliability,
+            "expected_reliability": self.deployment.expected_reliability,
+            "motes": self.totals.motes_as_json(),
+            "changes": [{key: getattr(change, key) for key in keys} for change in self.changes],
+            "problems": list(self.problems),
+        }
+
+
+def deployment_for(store: Store, *, simulated: bool) -> Deployment:
+    """The current deployment of this kind of motes. The mock can also rehearse a real one."""
+    found = deployments.current_deployment(store, simulated=simulated)
+    other = found or deployments.current_deployment(store, simulated=None)
+    if other is None:
+        raise InputError(
+            f"{store.name} has no deployment that every mote confirmed. Run `testbed deploy-tree`."
+        )
+    if found is None and not simulated:
+        raise InputError(
+            f"The deployments in {store.name} were made on the mock, and these motes are real. "
+            "Run `testbed beacon` and `testbed deploy-tree` on them."
+        )
+    return other
+
+
+def run_to_resume(store: Store, *, simulated: bool) -> tuple[runs.Run, Deployment]:
+    earlier = runs.list_runs(store, "monitor", simulated=simulated)
+    if not earlier or earlier[-1].deployment_id is None:
+        kind = "mock" if simulated else "real"
+        raise InputError(f"{store.name} has no monitor run of {kind} motes to resume.")
+    return earlier[-1], deployments.load_deployment(store, earlier[-1].deployment_id)
+
+
+def monitor(
+    fleet: Fleet,
+    store: Store,
+    settings: MonitorSettings | None = None,
+    on_progress: Callable[[MonitorProgress], None] = ignore,
+) -> MonitorResult:
+    """Run the current deployment. Ctrl-C and lost motes give a result whose status says so."""
+    deployment = deployment_for(store, simulated=fleet.simulated)
+    stored = (settings or MonitorSettings()).stored(deployment)
+    plan = MotePlan(deployment.plan)
+    wired = _wired(fleet, deployment, plan)
+    run = runs.start_run(
+        store,
+        "monitor",
+        {**stored, **fleet.origin},
+        simulated=fleet.simulated,
+        firmware=fleet.firmware,
+        motes=[replace(mote, on_usb=mote.id in wired) for mote in fleet.records(plan.motes)],
+        deployment_id=deployment.id,
+    )
+    return _Monitor(fleet, store, runs.load_run(store, run), deployment, on_progress).complete()
+
+
+def resume_monitor(
+    fleet: Fleet,
+    store: Store,
+    rounds: int | None = None,
+    on_progress: Callable[[MonitorProgress], None] = ignore,
+    *,
+    expect: Mapping[str, Any] | None = None,
+) -> MonitorResult:
+    """Go on with the latest run of this kind of motes, until it has `rounds`, or as it was asked.
+
+    It is an error if its stored settings differ from any in `expect`.
+    """
+    run, deployment = run_to_resume(store, simulated=fleet.simulated)
+    require_settings(run, expect or {})
+    settings = MonitorSettings.from_stored(run.settings)
+    if rounds is not None:
+        settings = replace(settings, rounds=rounds)
+    run = replace(run, settings={**run.settings, **settings.stored(deployment)})
+    resumed = _Monitor(fleet, store, run, deployment, on_progress)
+    done = resumed.recorder.totals.rounds
+    if done > settings.rounds or (done == settings.rounds and run.status != "running"):
+        raise InputError(f"Run {run.id} has {done} rounds already. To add more, raise --rounds.")
+    runs.update_run(store, run.id, "running", settings=run.settings)
+    return resumed.complete()
+
+
+def _wired(fleet: Fleet, deployment: Deployment, plan: MotePlan) -> set[int]:
+    """The motes that are to report over USB."""
+    require_sink(fleet, plan)
+    wired = {deployment.tree.sink} if deployment.via == "radio" else {*plan.motes} & {*fleet.motes}
+    if adrift := sorted(set(plan.host_timed) - wired):
+        raise RunError(f"Connect {name_motes(adrift)} by USB: the sink's time cannot get there.")
+    return wired
+
+
+class _Monitor:
+    """A run is one *segment* on the air for each start: the first, a resume, or a restart."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        store: Store,
+        run: runs.Run,
+        deployment: Deployment,
+        on_progress: Callable[[MonitorProgress], None],
+    ) -> None:
+        self.fleet, self.store, self.run, self.deployment = fleet, store, run, deployment
+        self.on_progress = on_progress
+        self.settings = MonitorSettings.from_stored(run.settings)
+        self.plan = MotePlan(deployment.plan)
+        self.wired = _wired(fleet, deployment, self.plan)
+        self.all_wired = len(self.wired) == len(self.plan.motes)
+        totals = Totals.empty(self.plan.motes, len(self.wired), run.settings["period_ticks"])
+        self.recorder = Recorder(store, run.id, totals)
+        self.resolver = self._make_resolver() if self.settings.resolve_every else None
+        self.wanted_tree: Tree | None = None
+        self.injection: Task[int] | None = None
+        self.missed: dict[int, int] = {}  # rounds in a row, by unplugged mote
+        age = 0.0 if run.simulated else (queries.now() - run.started_at).total_seconds()
+        self.began = fleet.link.clock.now() - age
+
+    def _make_resolver(self) -> Resolver:
+        if self.deployment.survey_id is None:
+            raise InputError("--resolve-every needs the deployment's survey, which was deleted.")
+        return Resolver(surveys.load_survey(self.store, self.deployment.survey_id), self.deployment)
+
+    def complete(self) -> MonitorResult:
+        status: runs.RunStatus = "failed"
+        problems: list[str] = []
+        with safe_interrupts(self.fleet.link):
+            try:
+                self._run_segments()
+                problems = self._problems()
+                status = "partial" if problems else "done"
+            except KeyboardInterrupt:
+                status, problems = "interrupted", ["The run was interrupted."]
+            except RunError as error:
+                status = "partial" if self.recorder.count else "failed"
+                problems = [str(error)]
+            finally:
+                try:
+                    self._save(status)
+                finally:
+                    self.fleet.release(by_radio=not self.all_wired)
+        return MonitorResult(
+            self.run.id,
+            status,
+            self.run.simulated,
+            self.settings,
+            self.deployment,
+            self.recorder.totals,
+            [
+                change
+                for key, change in self.recorder.changes.items()
+                if key[0] < self.recorder.count
+            ],
+            problems,
+        )
+
+    def _save(self, status: runs.RunStatus) -> None:
+        self.recorder.commit()
+        predicted = {"predicted_reliability": self.deployment.predicted_reliability}
+        summary = self.recorder.totals.as_json() | predicted
+        runs.update_run(self.store, self.run.id, status, summary=summary)
+
+    def _problems(self) -> list[str]:
+        totals, problems = self.recorder.totals, []
+        if lost := sorted(self.fleet.silent & self.wired):
+            problems.append(f"The serial line to {name_motes(lost)} was lost; see `testbed motes`.")
+        if absent := [m for m, seen in totals.motes.items() if not seen.reports + seen.reached]:
+            problems.append(
+                f"Nothing was ever heard of {name_motes(sorted(absent))}. Check power and range; "
+                "if the network has changed, run `testbed beacon` and `testbed deploy-tree`."
+            )
+        if totals.aggregates_wrong:
+            problems.append(f"{totals.aggregates_wrong} aggregates disagree with the readings.")
+        return problems
+
+    def _run_segments(self) -> None:
+        if self.deployment.via == "usb" and (absent := sorted({*self.plan.motes} - self.wired)):
+            self.fleet.warn(f"No port has {name_motes(absent)}; trying the radio.")
+        if idle := sorted(self.fleet.motes.keys() - set(self.plan.motes)):
+            self.fleet.warn(f"Deployment {self.deployment.id} leaves out {name_motes(idle)}.")
+        if timed := self.plan.host_timed:
+            self.fleet.warn(
+                f"The sink's time cannot get to {name_motes(timed)} by radio and goes over USB, so "
+                "slots are wider: rounds need longer, and radios are on far more than otherwise."
+            )
+        fruitless = 0
+        while self.recorder.totals.rounds < self.settings.rounds:
+            before = self.recorder.totals.rounds
+            try:
+                self._run_segment()
+            except SinkLost as lost:
+                fruitless = 0 if self.recorder.totals.rounds > before else fruitless + 1
+                if fruitless == STARTS:
+                    raise
+                self.fleet.warn(f"{lost} Starting it again.")
+
+    def _run_segment(self) -> None:
+        air = self._start()
+        last = self.recorder.last
+        segment = last.segment + 1 if last else 0
+        offset = max(self.fleet.link.clock.now() - self.began, last.time_s if last else 0.0)
+        tracker = TreeTracker(self.plan, counts_messages=self.all_wired)
+        rounds = self._tracked(air.rounds(), tracker)
+        self._warm_up(air, rounds)
+        rescue = Rescue(air)
+        for gathered in rounds:
+            time_s = offset + gathered.number * air.period
+            record = self._account(air, gathered, tracker, segment, time_s)
+            self.recorder.add_round(record)
+            self._report(None)
+            if self.recorder.totals.rounds >= self.settings.rounds:
+                return
+            if missing := rescue.observe(gathered):
+                self.fleet.warn(f"Readings of {name_motes(sorted(missing))} have stopped coming.")
+            self._watch_unplugged(record)
+            self._resolve(record, tracker.tree)
+
+    def _start(self) -> AirRun:
+        self.fleet.stop()
+        self.wanted_tree = self.injection = None
+        period, flags = self.run.settings["period_ticks"], RunFlag(0)
+        if self.settings.adapts:
+            flags |= RunFlag.ADAPT
+        if not self.all_wired:
+            flags |= RunFlag.FLOOD
+            # A mote that lacks the plan gets a piece each round, which at this period takes ages.
+            if period > _SLOW_PERIOD + schedule.shortest_period(self.plan):
+                spread_plan(self.fleet, self.deployment, self.wired, self._report_joined)
+                self.fleet.stop(by_radio=True)
+        air = AirRun.of(self.fleet, self.deployment, self.wired, period, flags)
+        air.start()
+        latest = next(reversed(self.recorder.changes.values()), None)
+        if latest and latest.parents != self.deployment.tree.parents:
+            back = TreeChange(self.recorder.count, 0, "restart", self.deployment.tree.parents)
+            self.recorder.add_changes([back])
+        return air
+
+    def _tracked(self, rounds: Iterator[Gathered], tracker: TreeTracker) -> Iterator[Gathered]:
+        for gathered in rounds:
+            if self.settings.adapts:
+                self.recorder.add_changes(tracker.observe(gathered, self.recorder.count))
+            yield gathered
+
+    def _warm_up(self, air: AirRun, rounds: Iterator[Gathered]) -> None:
+        """Rounds count only once every mote is in step: joining is not what was predicted."""
+        joined = wait_for_all(air, rounds, self._report_joined)
+        if missing := sorted(set(self.plan.motes) - joined):
+            self.fleet.warn(f"Counting rounds without waiting longer for {name_motes(missing)}.")
+        if air.settings.flags & RunFlag.FLOOD:
+            settle(air, rounds)
+
+    def _report_joined(self, motes: set[int]) -> None:
+        self._report(len(motes))
+
+    def _report(self, joined: int | None) -> None:
+        recorder = self.recorder
+        self.on_progress(
+            MonitorProgress(
+                self.settings.rounds, recorder.totals, joined, recorder.last, len(recorder.changes)
+            )
+        )
+
+    def _account(
+        self, air: AirRun, gathered: Gathered, tracker: TreeTracker, segment: int, time_s: float
+    ) -> Round:
+        complete, correct, motes = tally(
+            self.plan.motes, tracker.tree, gathered.reports, self.wired
+        )
+        sink = gathered.reports.get(air.sink)
+        head = self.recorder.count, segment, air.settings.run, gathered.number, time_s
+        if sink is None:
+            return Round(*head, version=None, complete=None, motes=motes)
+        aggregate = sink.readings, sink.sum, sink.min, sink.max
+        return Round(*head, tracker.version, complete, *aggregate, correct, motes)
+
+    def _watch_unplugged(self, record: Round) -> None:
+        """A mote that took its power from USB leaves no round complete, so stop for a resume."""
+        if self.settings.adapts or not self.fleet.silent:
+            return
+        reached = {row.mote: row.reached for row in record.motes}
+        for mote in self.fleet.silent & self.wired:
+            if not self.fleet.motes[mote].unplugged:
+                continue
+            # Only a round in which its parent got through says anything about it.
+            blameless = not reached.get(self.deployment.tree.parents.get(mote, mote))
+            missed = self.missed.get(mote, 0) + (not blameless and reached[mote] is False)
+            self.missed[mote] = 0 if reached[mote] else missed
+            if self.missed[mote] >= _GONE_AFTER:
+                raise RunError(f"{self.fleet.motes[mote]} was unplugged, and has left the air.")
+
+    def _resolve(self, record: Round, current: Tree) -> None:
+        if self.resolver is None or self.settings.resolve_every is None:
+            return
+        self.resolver.observe(record)
+        if self.injection is not None and self.injection.done:
+            # The sink refuses while it is busy with another change; then ask again.
+            self.wanted_tree = self.wanted_tree if self.injection.failure else None
+            self.injection = None
+        if self.recorder.count % self.settings.resolve_every == 0 and self.injection is None:
+            self.wanted_tree = self.resolver.better_tree(current)
+        if self.wanted_tree is not None and self.injection is None:
+            sink = self.fleet.motes[current.sink]
+            self.injection = self.fleet.link.submit(sink, inject(self.wanted_tree))

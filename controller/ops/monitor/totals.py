@@ -1,0 +1,116 @@
+"""The running totals of a monitor run, and the figures that follow from them."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from ....analysis.intervals import wilson_interval
+from ....db.rounds import Round
+
+
+def share_of(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+@dataclass(slots=True)
+class MoteTotals:
+    """Each pair counts only the rounds in which the answer is known."""
+
+    parent: int | None = None  # the latest
+    delivered: Counter[int | None] = field(default_factory=Counter)  # by parent
+    link_rounds: Counter[int | None] = field(default_factory=Counter)
+    reached: int = 0
+    reach_rounds: int = 0
+    radio_ticks: int = 0
+    reports: int = 0
+    control_frames: int = 0
+
+
+@dataclass
+class Totals:
+    period_ticks: int
+    wired: int  # how many motes report over USB
+    motes: dict[int, MoteTotals]
+    rounds: int = 0  # with a known outcome
+    complete: int = 0
+    unknown: int = 0
+    readings: int = 0  # that reached the sink
+    aggregates_checked: int = 0
+    aggregates_wrong: int = 0
+    attended: int = 0  # rounds in which every wired mote reported
+    attended_complete: int = 0
+
+    @classmethod
+    def empty(cls, motes: Iterable[int], wired: int, period_ticks: int) -> Self:
+        return cls(period_ticks, wired, {mote: MoteTotals() for mote in motes})
+
+    def add(self, record: Round) -> None:
+        reporting = 0
+        for row in record.motes:
+            mote = self.motes[row.mote]
+            mote.parent = row.parent
+            if row.delivered is not None:
+                mote.link_rounds[row.parent] += 1
+                mote.delivered[row.parent] += row.delivered
+            if row.reached is not None:
+                mote.reach_rounds += 1
+                mote.reached += row.reached
+            if row.tx_ticks is not None:
+                reporting += 1
+                mote.reports += 1
+                mote.radio_ticks += row.tx_ticks + (row.rx_ticks or 0)
+                mote.control_frames += (row.control_frames or 0).bit_count()
+        if record.complete is None:
+            self.unknown += 1
+            return
+        self.rounds += 1
+        self.complete += record.complete
+        self.readings += record.count or 0
+        self.aggregates_checked += record.aggregate_ok is not None
+        self.aggregates_wrong += record.aggregate_ok is False
+        if reporting >= self.wired:
+            self.attended += 1
+            self.attended_complete += record.complete
+
+    @property
+    def reliability(self) -> float | None:
+        return share_of(self.complete, self.rounds)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return wilson_interval(self.complete, self.rounds)
+
+    @property
+    def delivery_ratio(self) -> float | None:
+        """The share of all readings that reached the sink, its own included."""
+        return share_of(self.readings, self.rounds * len(self.motes))
+
+    def duty_cycle(self, mote: int) -> float | None:
+        return share_of(self.motes[mote].radio_ticks, self.motes[mote].reports * self.period_ticks)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "rounds": self.rounds,
+            "complete_rounds": self.complete,
+            "unknown_rounds": self.unknown,
+            "measured_reliability": self.reliability,
+            "measured_interval": list(self.interval),
+            "delivery_ratio": self.delivery_ratio,
+            "aggregates_checked": self.aggregates_checked,
+            "aggregates_wrong": self.aggregates_wrong,
+        }
+
+    def motes_as_json(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "mote": number,
+                "parent": mote.parent,
+                "link_prr": share_of(mote.delivered[mote.parent], mote.link_rounds[mote.parent]),
+                "reached": share_of(mote.reached, mote.reach_rounds),
+                "reports": mote.reports,
+                "duty_cycle": self.duty_cycle(number),
+                "control_frames": mote.control_frames if mote.reports else None,
+            }
+            for number, mote in sorted(self.motes.items())
+        ]

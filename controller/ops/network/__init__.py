@@ -1,0 +1,1 @@
+"""A run on the air: starting it, joining, and gathering the reports."""

@@ -1,0 +1,154 @@
+"""Which channel and sink would deliver most, and which links hold the tree back."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ....analysis.errors import NoTreeError
+from ....analysis.estimation import Expectation
+from ....analysis.estimation.limits import LimitingLink, limiting_links
+from ....analysis.lifetime import EnergyModel
+from ....analysis.solvers import Problem, bounds_for, solve
+from ....analysis.survey import Survey
+from ....analysis.tree import Tree
+from .planner import Setting, bounds_of, prepare
+from .request import PlanRequest
+from .sources import load_sources
+
+if TYPE_CHECKING:
+    from ....db import Store
+
+_NOTHING = Expectation(0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The best tree for one channel and sink."""
+
+    setting: Setting
+    sink: int
+    tree: Tree | None
+    expectation: Expectation
+    reason: str  # why there is no tree
+
+    @property
+    def channel(self) -> int | None:
+        return self.setting.survey.channel
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "channel": self.channel,
+            "sink": self.sink,
+            "surveys": len(self.setting.history),
+            "expected_reliability": self.tree and self.expectation.mean,
+            "expected_interval": self.tree and [self.expectation.low, self.expectation.high],
+        }
+
+
+@dataclass(frozen=True)
+class Advice:
+    current: Choice  # what `solve` would do
+    channels: list[Choice]  # with the current sink, best first
+    sinks: list[Choice]  # on the best channel, best first; all unless time ran out
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def best(self) -> Choice:
+        return self.sinks[0]
+
+    @property
+    def gain(self) -> float:
+        return self.best.expectation.mean - self.current.expectation.mean
+
+    @property
+    def limited(self) -> Choice:
+        """Whose links `limits` lists."""
+        return self.current if self.current.tree else self.best
+
+    @property
+    def limits(self) -> list[LimitingLink]:
+        tree = self.limited.tree
+        return limiting_links(tree, self.limited.setting.planned_on) if tree else []
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "current": self.current.as_json(),
+            "best": self.best.as_json(),
+            "gain": self.gain,
+            "channels": [choice.as_json() for choice in self.channels],
+            "sinks": [choice.as_json() for choice in self.sinks],
+            "limiting_links": [vars(link) for link in self.limits],
+            "simulated": self.current.setting.survey.simulated,
+        }
+
+
+def advise(request: PlanRequest, store: "Store | None" = None) -> Advice:
+    """Try each surveyed channel, then each sink on the best, all for the same lifetime."""
+    deadline = time.monotonic() + request.time_limit
+    sources = load_sources(request, store)
+    base = prepare(replace(request, mains_sink=False), store, sources[0])
+    bounds = bounds_of(replace(base, model=_model(base, base.sink, request)), request)
+    if bounds.lifetime is not None:
+        request = replace(request, lifetime=bounds.lifetime)
+    settings = [
+        replace(base, history=source.surveys, estimated=len(source.surveys) > 1)
+        for source in sources
+    ]
+    seconds = request.time_limit / (2 * len(settings))
+    tried = [_choice(setting, base.sink, request, seconds) for setting in settings]
+    channels = _best_first(tried)
+    setting, sinks = channels[0].setting, channels[:1]
+    for sink in _likeliest_sinks(setting.planned_on):
+        left = deadline - time.monotonic()
+        if sink != base.sink and left > 0:
+            sinks.append(_choice(setting, sink, request, max(left / 4, 0.1)))
+    warnings = base.warnings + [text for source in sources[1:] for text in source.warnings]
+    warnings += _caveats(channels, len(sinks))
+    return Advice(tried[0], channels, _best_first(sinks), [*base.notes, *bounds.notes], warnings)
+
+
+def _model(setting: Setting, sink: int, request: PlanRequest) -> EnergyModel:
+    mains = setting.model.mains | {sink} if request.mains_sink else setting.model.mains
+    return replace(setting.model, mains=mains)
+
+
+def _choice(setting: Setting, sink: int, request: PlanRequest, seconds: float) -> Choice:
+    survey, model = setting.planned_on, _model(setting, sink, request)
+    lifetime, children = request.parsed_lifetime(), request.max_children
+    try:
+        bounds = bounds_for(survey, sink, model, lifetime, children, time_limit=seconds)
+    except NoTreeError as error:
+        return Choice(setting, sink, None, _NOTHING, str(error))
+    solution = solve(Problem(survey, sink, bounds), "exact", model=model, time_limit=seconds)
+    if solution.interrupted:
+        raise KeyboardInterrupt
+    expectation = setting.forecast.expect(solution.tree) if solution.tree else _NOTHING
+    return Choice(setting, sink, solution.tree, expectation, solution.reason)
+
+
+def _best_first(choices: Sequence[Choice]) -> list[Choice]:
+    """A tie goes to the earlier, so no change is advised for nothing."""
+    return sorted(choices, key=lambda c: (c.tree is None, -float(f"{c.expectation.mean:.9e}")))
+
+
+def _likeliest_sinks(survey: Survey) -> list[int]:
+    """The sink sends nothing, so the motes that are heard worst gain most by being it."""
+    best_link = np.zeros(len(survey.motes))
+    np.maximum.at(best_link, survey.index(survey.src), survey.prr)
+    return [survey.motes[index] for index in np.argsort(best_link, kind="stable")]
+
+
+def _caveats(channels: Sequence[Choice], sinks: int) -> list[str]:
+    caveats = []
+    single = [str(choice.channel) for choice in channels if len(choice.setting.history) == 1]
+    if 0 < len(single) < len(channels):
+        caveats.append(
+            f"A single survey cannot show drift, which flatters channel {', '.join(single)}."
+        )
+    if sinks < (motes := len(channels[0].setting.survey.motes)):
+        caveats.append(f"Only {sinks} of {motes} sinks were tried; raise --time-limit for more.")
+    return caveats

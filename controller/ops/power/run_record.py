@@ -1,0 +1,111 @@
+"""What the store holds of a monitor run, in the terms that energy accounting needs."""
+
+import bisect
+import itertools
+import statistics
+from dataclasses import dataclass
+
+from ....analysis.errors import InputError
+from ....analysis.power.timetable import Slots, Timetable
+from ....analysis.radio import TX_SETUP_S
+from ....analysis.tree import Tree
+from ....db import Store
+from ....db.deployments import Deployment, load_deployment
+from ....db.power import delivered_packets
+from ....db.rounds import Round, count_rounds, load_rounds, load_tree_changes
+from ....db.runs import Run, load_run
+from ...protocol import schedule
+from ...protocol.wire import TICKS_PER_SECOND
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    run: Run
+    deployment: Deployment
+    rounds: int
+    trees: list[tuple[int, Tree]]  # each with the number of its first round
+
+    @property
+    def period_s(self) -> float:
+        return int(self.run.settings["period_ticks"]) / TICKS_PER_SECOND
+
+    def tree_index(self, number: int) -> int:
+        return bisect.bisect_right(self.trees, number, key=lambda entry: entry[0]) - 1
+
+    def mean_children(self) -> dict[int, float]:
+        means = dict.fromkeys(self.deployment.tree.labelled_motes, 0.0)
+        firsts = [min(first, self.rounds) for first, _ in self.trees]
+        for (_, tree), first, stop in zip(
+            self.trees, firsts, [*firsts[1:], self.rounds], strict=True
+        ):
+            for mote, children in tree.child_counts().items():
+                means[mote] += children * (stop - first)
+        return {mote: total / self.rounds for mote, total in sorted(means.items())}
+
+
+def load_record(store: Store, run_id: int) -> RunRecord:
+    run = load_run(store, run_id)
+    rounds = count_rounds(store, run_id).rounds
+    if not rounds or run.deployment_id is None:
+        raise InputError(
+            f"Run {run_id} ({run.kind}) has no rounds. Choose a `monitor` run from `testbed runs`."
+        )
+    deployment = load_deployment(store, run.deployment_id)
+    changes = load_tree_changes(store, run_id)
+    trees = [(change.round, Tree(deployment.tree.sink, change.parents)) for change in changes]
+    return RunRecord(run, deployment, rounds, [(0, deployment.tree), *trees])
+
+
+def timetables(store: Store, record: RunRecord, mote: int) -> list[Timetable]:
+    """One for each stretch of the run between restarts."""
+    motes = len(record.deployment.tree.labelled_motes)
+    guard = int(record.run.settings["guard_ticks"])
+    mark_s = schedule.data_slot_at(motes - 1, motes, guard) / TICKS_PER_SECOND - TX_SETUP_S
+    mark_length_s = schedule.MARK_TICKS / TICKS_PER_SECOND + TX_SETUP_S
+    spare_s = record.period_s - mark_s - 2 * mark_length_s
+    data_ticks = schedule.data_slot_at(0, motes, guard) - guard - schedule.DATA_SLOT_TICKS / 2
+    slots = [_slots(tree, mote, guard) for _, tree in record.trees]
+    delivered = delivered_packets(store, record.run.id, mote)
+    rounds = load_rounds(store, record.run.id, motes=False)
+    stretches = [list(group) for _, group in itertools.groupby(rounds, lambda each: each.segment)]
+    first_s = _zero_s(stretches[0], record) + rounds[0].air_round * record.period_s
+    return [
+        Timetable(
+            period_s=record.period_s,
+            guard_s=guard / TICKS_PER_SECOND,
+            wake_s=min((schedule.ROUND_LEAD_TICKS + guard) / TICKS_PER_SECOND, spare_s),
+            data_s=data_ticks / TICKS_PER_SECOND,
+            mark_s=mark_s,
+            mark_length_s=mark_length_s,
+            slots=[
+                (next(same).air_round, slots[index])
+                for index, same in itertools.groupby(
+                    stretch, lambda each: record.tree_index(each.number)
+                )
+            ],
+            numbers={each.air_round: each.number for each in stretch},
+            zero_s=_zero_s(stretch, record) - first_s,
+            delivered=delivered,
+        )
+        for stretch in stretches
+    ]
+
+
+def _zero_s(stretch: list[Round], record: RunRecord) -> float:
+    """The host's time for on-air round 0, going by the first few rounds."""
+    return statistics.median(each.time_s - each.air_round * record.period_s for each in stretch[:9])
+
+
+def _slots(tree: Tree, mote: int, guard: int) -> Slots:
+    slot_of = schedule.data_slots(tree)
+
+    def switch_on_s(sender: int, early: int) -> float:
+        sfd = schedule.data_slot_at(slot_of[sender], len(slot_of) + 1, guard)
+        return (sfd - early) / TICKS_PER_SECOND - TX_SETUP_S
+
+    children = sorted((c for c, p in tree.parents.items() if p == mote), key=slot_of.__getitem__)
+    return Slots(
+        children=tuple(children),
+        listen_s=tuple(switch_on_s(child, guard) for child in children),
+        send_s=None if mote == tree.sink else switch_on_s(mote, 0),
+    )

@@ -1,0 +1,97 @@
+"""The numbers of firmware/core/wire.h, which explains them. A test keeps the two alike."""
+
+from enum import IntEnum, IntFlag
+
+PROTOCOL_VERSION = 1
+MOTES_MAX = 250
+BEACONS_MAX = 10000
+CHUNK_MAX = 64
+REPORTS_KEPT = 4
+MEMBER_PAGE = 64
+NO_LABEL = 255
+PLAN_MAX = 3008
+PLAN_LINKS_MAX = 8
+NO_MOTE = 0xFFFF  # the id of a mote that has none yet, and the sink's parent
+TICKS_PER_SECOND = 32768
+
+
+class Am(IntEnum):
+    COMMAND = 0x70
+    REPLY = 0x71
+    EVENT = 0x72
+
+
+class Op(IntEnum):
+    STATUS = 1
+    ECHO = 2
+    SET_ID = 3
+    BLINK = 4
+    STOP = 5
+    LISTEN = 6
+    SEND = 7
+    BURST = 8
+    PLAN_WRITE = 9
+    PLAN_COMMIT = 10
+    TREE = 11
+    START = 12
+    REPORT = 13
+    CODE_WRITE = 14
+    CODE_COMMIT = 15
+
+
+class Result(IntEnum):
+    OK = 0
+    UNKNOWN_OP = 1
+    BAD_ARGUMENT = 2
+    MISSING = 3
+    BAD_CRC = 4
+    BAD_TREE = 5
+    BUSY = 6
+
+
+class State(IntEnum):
+    WAITING = 0
+    LISTENING = 1
+    SENDING = 2
+    RUNNING = 3
+
+
+class RunFlag(IntFlag):
+    ADAPT = 1
+    FLOOD = 2
+    STOP = 4
+
+
+class Event(IntEnum):
+    BOOT = 1
+    SENT = 2
+    ROUND = 3
+
+
+class RoundFlag(IntFlag):
+    SEARCHING = 1
+
+
+class Sent(IntFlag):
+    SYNC = 1
+    PROBE = 2
+    TREE = 4
+    PLAN = 8
+    MOVE = 16
+    NEED = 32
+
+
+class Cause(IntEnum):
+    PLAN = 0
+    BETTER = 1
+    WORSE = 2
+    TURN = 3
+    DEAD = 4
+    HOST = 5
+
+
+class Platform(IntEnum):
+    """PORT_* in port.h."""
+
+    TELOSB = 0
+    MOCK = 1

@@ -1,0 +1,1 @@
+"""Addresses, byte streams, and the link that serves all ports."""

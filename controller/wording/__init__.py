@@ -1,0 +1,1 @@
+"""Sentences and tables that the command line and the report share."""
