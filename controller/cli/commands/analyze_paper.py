@@ -36,14 +36,15 @@ def paper(
         Option("--format", metavar="png|svg|pdf", case_sensitive=False, help="Of the plots."),
     ] = PlotFormat.png,
     graphs: Annotated[
-        int, Option(min=1, max=10_000, help="Random graphs for each curve or point.")
+        int, Option(metavar="N", min=1, max=10_000, help="Random graphs for each curve or point.")
     ] = 100,
     degradations: Annotated[
-        int, Option(min=1, max=10_000, help="Links made worse in Figs. 11 to 13.")
+        int, Option(metavar="N", min=1, max=10_000, help="Links made worse in Figs. 11 to 13.")
     ] = 100,
-    seed: Annotated[int, Option(min=0, help="Seed of the graphs and the mock.")] = 0,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Seed of the graphs and the mock.")] = 0,
     jobs: Annotated[
-        int | None, Option(min=1, max=61, help="Processes.", show_default="the cores, up to 8")
+        int | None,
+        Option(metavar="N", min=1, max=61, help="Processes.", show_default="the cores, up to 8"),
     ] = None,
     as_json: Json = False,
 ) -> None:
