@@ -60,7 +60,7 @@ def replay(
 def advise(ctx: Context, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
     """Find the best channel and sink, and the links that limit the tree."""
     from ...ops.planning import advice, store_for
-    from ..history_output import show_advice
+    from ..advice_output import show_advice
 
     request = request_of(ctx)
     with store_for(request, db) as store:

@@ -1,0 +1,93 @@
+"""Printing advice."""
+
+from collections.abc import Sequence
+
+from ...analysis.estimation.limits import LimitingLink
+from ..ops.planning.advice import Advice, Choice
+from ..wording.phrases import counted, mote_cell, share
+from ..wording.tables import Table, cell
+from .output import note, print_json, print_table, warn
+from .plan_output import describe_expectation, describe_surveys
+
+_SINKS_LISTED = 5
+
+
+def show_advice(advice: Advice, as_json: bool) -> None:
+    for text in dict.fromkeys(advice.warnings):
+        warn(text)
+    for text in dict.fromkeys(advice.notes):
+        note(text)
+    note(f"Advice from {describe_surveys(advice.current.setting.history)}{_others(advice)}.")
+    if as_json:
+        print_json(advice.as_json())
+        return
+    if advice.best.tree is None:
+        return
+    print(f"Now:  {_choice(advice.current)}")
+    print(f"Best: {_choice(advice.best)}")
+    print(_verdict(advice))
+    if len(advice.channels) > 1:
+        title = f"Channels, with sink {advice.current.sink}"
+        print_table(_ranking(title, advice.channels, advice.current))
+    on = f", on channel {advice.best.channel}" if advice.best.channel else ""
+    print_table(_ranking(f"Best sinks{on}", advice.sinks[:_SINKS_LISTED], advice.current))
+    if limits := advice.limits:
+        print_table(_limits(limits, advice.limited))
+
+
+def _others(advice: Advice) -> str:
+    others = len(advice.channels) - 1
+    return f" and those on {counted(others, 'other channel')}" if others else ""
+
+
+def _where(choice: Choice) -> str:
+    channel = f"channel {choice.channel}, " if choice.channel else ""
+    return f"{channel}sink {mote_cell(choice.sink, choice.setting.names)}"
+
+
+def _choice(choice: Choice) -> str:
+    if choice.tree is None:
+        return f"{_where(choice)}: {choice.reason}"
+    simulated = " on simulated links" if choice.setting.survey.simulated else ""
+    return f"{_where(choice)}: {describe_expectation(choice.expectation)} expected{simulated}"
+
+
+def _verdict(advice: Advice) -> str:
+    current, best = advice.current, advice.best
+    flags = [f"--channel {best.channel}"] if best.channel != current.channel else []
+    flags += [f"--sink {best.sink}"] if best.sink != current.sink else []
+    if not flags:
+        return "No other channel or sink that was tried is expected to do better."
+    now = current.expectation.mean
+    ratio = f" ({advice.gain / now:+.0%})" if advice.gain < 100 * now else ""
+    return f"Gain: {share(advice.gain)}{ratio} with {' '.join(flags)}"
+
+
+def _ranking(title: str, choices: Sequence[Choice], current: Choice) -> Table:
+    rows = [
+        [
+            cell(choice.channel, "d"),
+            mote_cell(choice.sink, choice.setting.names),
+            share(choice.expectation.mean) if choice.tree else "no tree",
+            f"{choice.expectation.mean - current.expectation.mean:+.4f}",
+            str(len(choice.setting.history)),
+        ]
+        for choice in choices
+    ]
+    return Table(title, ["Channel", "Sink", "Expected", "Gain", "Surveys"], rows, words=(0, 1))
+
+
+def _limits(limits: Sequence[LimitingLink], choice: Choice) -> Table:
+    names = choice.setting.names
+    rows = [
+        [
+            f"{mote_cell(link.src, names)} to {mote_cell(link.dst, names)}",
+            f"{link.prr:.3f}",
+            f"{link.cost_share:.0%}",
+            f"{1 / link.prr - 1:+.1%}",
+            "none" if link.better_dst is None else f"to {link.better_dst}, {link.better_prr:.3f}",
+        ]
+        for link in limits
+    ]
+    columns = ["Link", "PRR", "Share of cost", "Gain if perfect", "Mote's better link"]
+    return Table(f"Links that limit the tree for {_where(choice)}", columns, rows, words=(0, 4))
