@@ -2,8 +2,8 @@
 
 import math
 import sys
-from collections import Counter
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -49,6 +49,21 @@ class Tree:
         counts = Counter(self.parents.values())
         return {mote: counts[mote] for mote in self.labelled_motes}
 
+    @property
+    def depth(self) -> int:
+        """The most hops from any mote to the sink."""
+        hops = {self.sink: 0}
+        for child, parent in self._links_downwards():
+            hops[child] = hops[parent] + 1
+        return max(hops.values())
+
+    def delivery(self, survey: Survey) -> float:
+        """The expected share of readings that reach the sink, whose own is not counted."""
+        arrives = {self.sink: 1.0}
+        for child, parent in self._links_downwards():
+            arrives[child] = arrives[parent] * survey.links.get((child, parent), 0.0)
+        return (math.fsum(arrives.values()) - 1) / len(self.parents) if self.parents else 1.0
+
     def reliability(self, survey: Survey) -> float:
         """The product of the child-to-parent PRRs; a link not measured counts as dead."""
         product = math.prod(survey.links.get(link, 0.0) for link in self.parents.items())
@@ -57,3 +72,15 @@ class Tree:
     def cost(self, survey: Survey) -> float:
         """Summed by link, since the product underflows in a large network."""
         return math.fsum(cost_of(survey.links.get(link, 0.0)) for link in self.parents.items())
+
+    def _links_downwards(self) -> Iterator[tuple[int, int]]:
+        """Each (child, parent), after the parent's own link."""
+        children = defaultdict[int, list[int]](list)
+        for child, parent in self.parents.items():
+            children[parent].append(child)
+        waiting = [self.sink]
+        while waiting:
+            parent = waiting.pop()
+            for child in children.pop(parent, ()):
+                yield child, parent
+                waiting.append(child)

@@ -42,3 +42,11 @@ def test_a_survey_and_a_tree_go_through_networkx():
     assert Tree.from_networkx(tree.to_networkx(), sink=3) == tree
     with pytest.raises(InputError, match="not a tree"):
         Tree.from_networkx(nx.cycle_graph(3), sink=0)
+
+
+def test_depth_and_delivery_follow_each_path_to_the_sink():
+    survey = Survey.from_prr({(1, 7): 0.5, (2, 1): 0.8, (3, 7): 0.9, (4, 2): 1.0}, [5])
+    tree = Tree(7, {4: 2, 2: 1, 1: 7, 3: 7, 5: 3})
+    assert tree.depth == 3
+    assert tree.delivery(survey) == pytest.approx((0.5 + 0.4 + 0.9 + 0.4 + 0) / 5)
+    assert (Tree(7, {}).depth, Tree(7, {}).delivery(survey)) == (0, 1)
