@@ -14,6 +14,15 @@ enum {
   PORT_MOCK = 1
 };
 
+/* What a board did not have as expected, and worked around. */
+enum {
+  PORT_FOUND_NO_USB_PIN = 0x01, /* the host is there, but the pin that shows USB power is low */
+  PORT_FOUND_BAD_SUPPLY = 0x02, /* the supply reads lower than the CPU can run on */
+  PORT_FOUND_DCO_OFF = 0x04,    /* the CPU's oscillator cannot reach its frequency */
+  PORT_FOUND_NO_CRYSTAL = 0x08, /* ticks come from the CPU's oscillator, too rough for a run */
+  PORT_FOUND_IMAGE_ID = 0x10    /* no id is stored, so it is the image's TOS_NODE_ID */
+};
+
 typedef struct {
   uint32_t build;         /* identifies the image */
   uint16_t supply_mv;
@@ -21,6 +30,7 @@ typedef struct {
   uint8_t uid[PORT_UID_SIZE];
   uint8_t platform;       /* PORT_TELOSB or PORT_MOCK */
   uint8_t watchdog_reset; /* 1 if the watchdog caused the last boot */
+  uint8_t findings;       /* PORT_FOUND_* */
 } port_info_t;
 
 /* Radio-on time since boot. Oscillator start-up is in neither. */
@@ -56,6 +66,9 @@ void port_led(uint8_t on);
 /* The id kept across power cuts; 0xFFFF if none. */
 uint16_t port_load_id(void);
 void port_store_id(uint16_t id);
+/* The network id, kept with the id; 0xFFFF if none. Storing either leaves the other as it was. */
+uint16_t port_load_network(void);
+void port_store_network(uint16_t network);
 /* The channel last used, kept likewise so that a rebooted mote knows where to listen; any value
  * if none. A port may skip the store when the supply is too low to write flash. */
 uint8_t port_load_channel(void);

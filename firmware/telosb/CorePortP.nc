@@ -12,7 +12,9 @@ module CorePortP {
     interface Watchdog;
     interface Switch as Led;
     interface Setting<uint16_t> as Id;
+    interface Setting<uint16_t> as Network;
     interface Setting<uint8_t> as Channel;
+    interface Findings;
   }
 }
 implementation {
@@ -82,6 +84,7 @@ implementation {
     memcpy(info->uid, call SerialNumber.get(), PORT_UID_SIZE);
     info->platform = PORT_TELOSB;
     info->watchdog_reset = call Watchdog.causedBoot();
+    info->findings = call Findings.get();
   }
 
   void port_led(uint8_t on) @C() @spontaneous() { call Led.set(on); }
@@ -89,6 +92,10 @@ implementation {
   uint16_t port_load_id(void) @C() @spontaneous() { return call Id.load(); }
 
   void port_store_id(uint16_t id) @C() @spontaneous() { call Id.store(id); }
+
+  uint16_t port_load_network(void) @C() @spontaneous() { return call Network.load(); }
+
+  void port_store_network(uint16_t network) @C() @spontaneous() { call Network.store(network); }
 
   uint8_t port_load_channel(void) @C() @spontaneous() { return call Channel.load(); }
 

@@ -15,5 +15,7 @@ implementation {
   CorePortP.Watchdog -> Msp430WatchdogC;
   CorePortP.Led -> LedsC.Blue;
   CorePortP.Id -> SettingsC.Id;
+  CorePortP.Network -> SettingsC.Network;
   CorePortP.Channel -> SettingsC.Channel;
+  CorePortP.Findings -> Msp430AdcC;
 }

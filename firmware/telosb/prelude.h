@@ -17,6 +17,9 @@
 typedef uint8_t bool;
 enum { FALSE = 0, TRUE = 1 };
 
+typedef uint8_t findings_t @combine("joinFindings");
+inline findings_t joinFindings(findings_t some, findings_t more) { return some | more; }
+
 /* `dint` takes effect one instruction late. */
 static inline void disableInterrupts(void) { __asm__ volatile("dint\n nop" : : : "memory"); }
 static inline void enableInterrupts(void) { __asm__ volatile("eint" : : : "memory"); }

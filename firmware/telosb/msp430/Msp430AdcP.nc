@@ -7,6 +7,7 @@
 module Msp430AdcP {
   provides interface Get<uint16_t> as SupplyMillivolts;
   provides interface Get<uint16_t> as TemperatureMillivolts;
+  provides interface Findings;
   uses interface Heartbeat;
   uses interface Alarm as Settling;
   uses interface LocalTime;
@@ -17,6 +18,7 @@ implementation {
     BEATS_PER_SUPPLY = 64,
     RESULT_POLLS = 200,   /* a conversion takes under 100 us */
     SATURATED = 4080,
+    LEAST_MILLIVOLTS = 1800, /* at which the MSP430F1611 runs (its data sheet) */
     TEMPERATURE = SREF_0 | INCH_10,
     HALF_SUPPLY = SREF_1 | INCH_11
   };
@@ -61,4 +63,8 @@ implementation {
   command uint16_t SupplyMillivolts.get() { return m_supply; }
 
   command uint16_t TemperatureMillivolts.get() { return convert(TEMPERATURE, m_supply); }
+
+  command findings_t Findings.get() {
+    return m_supply < LEAST_MILLIVOLTS ? PORT_FOUND_BAD_SUPPLY : 0;
+  }
 }

@@ -1,12 +1,14 @@
 /** What a mote remembers across power cuts. */
 configuration SettingsC {
   provides interface Setting<uint16_t> as Id;
+  provides interface Setting<uint16_t> as Network;
   provides interface Setting<uint8_t> as Channel;
 }
 implementation {
   components SettingsP, Msp430FlashC, Msp430AdcC;
 
   Id = SettingsP.Id;
+  Network = SettingsP.Network;
   Channel = SettingsP.Channel;
   SettingsP.Flash -> Msp430FlashC;
   SettingsP.Supply -> Msp430AdcC.SupplyMillivolts;

@@ -1,6 +1,7 @@
-/** Each setting has a segment of the information flash, so that erasing one spares the other. */
+/** The two ids share one segment of the information flash, and the channel has the other. */
 module SettingsP {
   provides interface Setting<uint16_t> as Id;
+  provides interface Setting<uint16_t> as Network;
   provides interface Setting<uint8_t> as Channel;
   uses interface FlashWrite as Flash;
   uses interface Get<uint16_t> as Supply;
@@ -10,6 +11,8 @@ implementation {
     ID_SEGMENT = 0x1000,
     CHANNEL_SEGMENT = 0x1080,
     SEGMENT_WORDS = 64,
+    MOTE_RECORD = 0, /* words into ID_SEGMENT */
+    NETWORK_RECORD = 2,
     ERASED = 0xffff,
     WRITE_MILLIVOLTS = 2700 /* the least at which the MSP430F1611 writes reliably */
   };
@@ -19,18 +22,31 @@ implementation {
   bool writable() { return call Supply.get() >= WRITE_MILLIVOLTS; }
 
   /* Its complement tells an id from another program's data and from an interrupted write. */
-  command uint16_t Id.load() {
-    volatile uint16_t *record = words(ID_SEGMENT);
+  uint16_t readRecord(uint8_t at) {
+    volatile uint16_t *record = words(ID_SEGMENT) + at;
     return (record[0] ^ record[1]) == 0xffff ? record[0] : ERASED;
   }
 
-  command void Id.store(uint16_t id) {
-    volatile uint16_t *record = words(ID_SEGMENT);
-    if (!writable()) return;
-    call Flash.erase(record);
-    call Flash.write(record, id);
-    call Flash.write(record + 1, ~id);
+  void writeRecord(uint8_t at, uint16_t id) {
+    call Flash.write(words(ID_SEGMENT) + at, id);
+    call Flash.write(words(ID_SEGMENT) + at + 1, ~id);
   }
+
+  void storeIds(uint16_t mote, uint16_t network) {
+    if (!writable()) return;
+    if (mote == readRecord(MOTE_RECORD) && network == readRecord(NETWORK_RECORD)) return;
+    call Flash.erase(words(ID_SEGMENT));
+    writeRecord(MOTE_RECORD, mote);
+    writeRecord(NETWORK_RECORD, network);
+  }
+
+  command uint16_t Id.load() { return readRecord(MOTE_RECORD); }
+
+  command void Id.store(uint16_t id) { storeIds(id, readRecord(NETWORK_RECORD)); }
+
+  command uint16_t Network.load() { return readRecord(NETWORK_RECORD); }
+
+  command void Network.store(uint16_t network) { storeIds(readRecord(MOTE_RECORD), network); }
 
   /* The channel changes with the radio running, so it is appended to a log and seldom erased. */
   uint8_t channelsLogged() {
