@@ -171,7 +171,10 @@ def _engine(url: URL, name: str) -> Engine:
     # Store begins SQLite's transactions itself: the driver would leave reads and DDL outside them.
     arguments = {"timeout": store_module.LOCK_WAIT_S, "isolation_level": None} if sqlite else {}
     try:
-        engine = create_engine(url, connect_args=arguments, json_serializer=_strict_json)
+        # The ping replaces a connection that a restart of the server has closed.
+        engine = create_engine(
+            url, connect_args=arguments, json_serializer=_strict_json, pool_pre_ping=not sqlite
+        )
     except ImportError as error:
         raise InputError(f"{name} needs the database driver {error.name}. Install it.") from None
     except (ArgumentError, ValueError) as error:

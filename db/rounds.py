@@ -25,6 +25,9 @@ class MoteRound(NamedTuple):
     control_ticks: int | None = None  # the part of both that lay outside the data slots
     control_frames: int | None = None  # a SENT_* bit (wire.h) for each that it sent
     heard: int | None = None  # how many children's packets came
+    wakes: int | None = None  # how often its radio was switched on
+    tries: int | None = None  # data packets that it sent
+    channel: int | None = None  # of its last try
 
 
 @dataclass(frozen=True)

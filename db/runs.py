@@ -1,13 +1,15 @@
 """Runs: one for each command that measured, deployed or imported something."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from importlib import metadata
 from typing import Any, Literal
 
 from sqlalchemy import select
 
+from ..analysis.errors import InputError
+from .heartbeat import live_owners
 from .queries import insert_rows, matching, missing, new_id, now
 from .schema import run_motes, runs
 from .store import Store
@@ -28,7 +30,7 @@ class RunMote:
 class Run:
     id: int
     kind: str  # the command: "beacon", "deploy-tree", "monitor" or "import-links"
-    status: RunStatus  # still "running" if its process was killed
+    status: RunStatus  # as stored: still "running" if its process was killed; see `outcome`
     simulated: bool
     settings: Mapping[str, Any]
     summary: Mapping[str, Any]
@@ -37,6 +39,16 @@ class Run:
     started_at: datetime
     ended_at: datetime | None
     deployment_id: int | None  # the one it made or monitored
+    live: bool = field(default=False, compare=False)  # a process was at work on it when loaded
+
+    @property
+    def outcome(self) -> str:
+        """The status to show: "killed" if its process went without recording an end."""
+        return "killed" if self.status == "running" and not self.live else self.status
+
+    @property
+    def label(self) -> str | None:
+        return self.settings.get("label")
 
 
 def start_run(
@@ -63,6 +75,7 @@ def start_run(
     with store.write() as connection:
         run_id = new_id(connection.execute(values))
         save_motes(store, run_id, motes)
+        store.heartbeat.claim(connection, run_id)
     return run_id
 
 
@@ -86,28 +99,54 @@ def update_run(
     summary: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> None:
-    """End a run or, with "running", resume it. A `summary` or `settings` replaces the old."""
+    """End a run or, with "running", resume it. A `summary` or `settings` replaces the old.
+
+    A run that is live elsewhere cannot be resumed.
+    """
     given = {"summary": summary, "settings": settings}
     values = {name: dict(value) for name, value in given.items() if value is not None}
     ended_at = None if status == "running" else now()
     with store.write() as connection:
         this_run = runs.update().where(runs.c.id == run_id)
         connection.execute(this_run.values(status=status, ended_at=ended_at, **values))
+        # The update has locked the row, so of two that resume at once the second sees the first.
+        if status == "running":
+            if run_id not in store.heartbeat.runs:
+                require_ended(store, run_id)
+            store.heartbeat.claim(connection, run_id)
+        else:
+            store.heartbeat.release(connection, run_id)
+
+
+def is_live(store: Store, run_id: int) -> bool:
+    """Whether a process, this one included, is working on the run.
+
+    A killed process is seen at once from its own computer, and within two minutes from others.
+    """
+    with store.read() as connection:
+        return run_id in live_owners(connection)
+
+
+def require_ended(store: Store, run_id: int) -> None:
+    with store.read() as connection:
+        if owner := live_owners(connection).get(run_id):
+            raise InputError(f"Run {run_id} is still going on ({owner}). Stop it, or let it end.")
 
 
 def list_runs(store: Store, kind: str | None = None, *, simulated: bool | None = None) -> list[Run]:
     """Oldest first."""
     query = select(runs).where(*matching(runs, kind=kind, simulated=simulated)).order_by(runs.c.id)
     with store.read() as connection:
-        return [Run(**row) for row in connection.execute(query).mappings()]
+        live = live_owners(connection)
+        return [Run(**row, live=row["id"] in live) for row in connection.execute(query).mappings()]
 
 
 def load_run(store: Store, run_id: int) -> Run:
     with store.read() as connection:
         row = connection.execute(select(runs).where(*matching(runs, id=run_id))).mappings().first()
-    if row is None:
-        raise missing(store, "run", run_id)
-    return Run(**row)
+        if row is None:
+            raise missing(store, "run", run_id)
+        return Run(**row, live=is_live(store, run_id))
 
 
 def load_motes(store: Store, run_id: int) -> dict[int, RunMote]:

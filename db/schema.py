@@ -18,7 +18,7 @@ from sqlalchemy import (
 )
 
 # Alembic's revisions, oldest first, so that opening a store need not import Alembic.
-REVISIONS = ("testbed_0001",)
+REVISIONS = ("testbed_0001", "testbed_0002")
 
 # SQLite can alter only constraints that have names.
 metadata = MetaData(
@@ -54,6 +54,19 @@ runs = Table(
     Column("ended_at", DateTime),
     # Not a foreign key, which would close a cycle through deployments and surveys.
     Column("deployment_id", Integer),
+)
+
+# The process that is working on a run; see heartbeat.py.
+run_owners = Table(
+    "run_owners",
+    metadata,
+    _owner("run_id", "runs"),
+    Column("token", String(32), nullable=False),  # of the open store
+    Column("host", Text, nullable=False),
+    Column("pid", BigInteger, nullable=False),
+    Column("pid_space", Text, nullable=False),
+    Column("born", Text),
+    Column("beat_s", Double, nullable=False),  # since 1970
 )
 
 run_motes = Table(
@@ -167,10 +180,26 @@ round_motes = Table(
     Column("control_ticks", BigInteger),
     Column("control_frames", Integer),
     Column("heard", Integer),
+    Column("wakes", Integer),
+    Column("tries", Integer),
+    Column("channel", Integer),
     ForeignKeyConstraint(
         ["run_id", "round"], ["rounds.run_id", "rounds.number"], ondelete="CASCADE"
     ),
     sqlite_with_rowid=False,
+)
+
+# What a battery mote says of itself: its means for one round, as of `round`.
+mote_meters = Table(
+    "mote_meters",
+    metadata,
+    _owner("run_id", "runs"),
+    _key("mote"),
+    Column("round", Integer),
+    Column("tx_ticks", Double),
+    Column("rx_ticks", Double),
+    Column("wakes", Double),
+    Column("supply_mv", Integer),
 )
 
 tree_changes = Table(

@@ -6,11 +6,16 @@ from pathlib import Path
 from typing import Self
 
 from sqlalchemy import Connection, Engine
-from sqlalchemy.exc import DBAPIError, IntegrityError
+from sqlalchemy.exc import DBAPIError, IntegrityError, OperationalError
 
 from ..analysis.errors import InputError, RunError, TestbedError
+from .heartbeat import Heartbeat
 
 LOCK_WAIT_S = 15.0
+
+
+class StoreUnavailable(RunError):
+    """The store is locked, or its server is away. The same call may succeed later."""
 
 
 class Store:
@@ -20,6 +25,7 @@ class Store:
         self.engine = engine
         self.name = name  # the file, or the URL without its password
         self.file = file  # of a SQLite store
+        self.heartbeat = Heartbeat(engine)
         self._connection: Connection | None = None
 
     def __enter__(self) -> Self:
@@ -29,6 +35,7 @@ class Store:
         self.close()
 
     def close(self) -> None:
+        self.heartbeat.close()
         self.engine.dispose()
 
     @contextmanager
@@ -67,7 +74,7 @@ def explain(name: str, error: Exception) -> TestbedError:
     code = getattr(cause, "sqlite_errorname", "")
     detail = str(cause).strip().partition("\n")[0]
     if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
-        return RunError(
+        return StoreUnavailable(
             f"The store {name} is locked by another program. Close that program and try again."
         )
     if code.startswith(("SQLITE_READONLY", "SQLITE_PERM")):
@@ -88,6 +95,9 @@ def explain(name: str, error: Exception) -> TestbedError:
             f"The store {name} refused a record ({detail}). "
             "Is another command working on the same run?"
         )
+    dropped = getattr(error, "connection_invalidated", False)
+    if dropped or (isinstance(error, OperationalError) and not code):
+        return StoreUnavailable(f"Cannot reach the store {name}: {detail}")
     return RunError(f"Cannot use the store {name}: {detail}")
 
 

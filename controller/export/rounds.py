@@ -102,7 +102,7 @@ def _about(run: Run, names: dict[int, str]) -> dict[str, Any]:
     return {
         "run": run.id,
         "simulated": run.simulated,
-        "status": run.status,
+        "status": run.outcome,
         "started_at": run.started_at,
         "firmware": run.firmware,
         "settings": run.settings,

@@ -44,7 +44,7 @@ def _run(store: Store, run: Run, surveys: int) -> Record:
     return {
         "id": run.id,
         "kind": run.kind,
-        "status": run.status,
+        "status": run.outcome,
         "simulated": run.simulated,
         "started_at": _time(run.started_at),
         "ended_at": _time(run.ended_at),

@@ -1,3 +1,4 @@
+import gzip
 import os
 import shutil
 import sqlite3
@@ -16,6 +17,7 @@ from stored import LINKS, add_survey
 from testbed.analysis.errors import InputError, RunError
 from testbed.db import find_store, migrations, open_store, opening, schema
 from testbed.db import store as store_module
+from testbed.db.rounds import load_rounds
 from testbed.db.runs import list_runs, start_run
 from testbed.db.surveys import load_links
 
@@ -88,6 +90,22 @@ def test_an_older_store_is_upgraded_and_keeps_its_rows(path, tmp_path, monkeypat
         assert MigrationContext.configure(connection).get_current_revision() == "next"
         assert connection.exec_driver_sql("PRAGMA foreign_keys").scalar() == 1
         assert load_links(store, 1) == LINKS
+
+
+@pytest.fixture
+def released(path):
+    packed = Path(__file__).parents[1] / "release/c1a7837/testbed.db.gz"
+    path.write_bytes(gzip.decompress(packed.read_bytes()))
+    return path
+
+
+def test_the_first_releases_store_gains_the_new_columns_and_loses_nothing(released):
+    query = "SELECT * FROM round_motes WHERE run_id = 7 ORDER BY round, mote"
+    with closing(sqlite3.connect(released)) as database:
+        before = [(*row[2:], None, None, None) for row in database.execute(query)]
+    with open_store(released) as store, store.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        assert [mote for each in load_rounds(store, 7) for mote in each.motes] == before != []
 
 
 def test_an_up_to_date_store_opens_without_alembic_and_unchanged(stored):
@@ -257,4 +275,4 @@ def test_a_killed_process_keeps_what_it_committed_and_nothing_else(path):
     )
     python(code, path).communicate()
     with open_store(path, create=False) as store:
-        assert [(run.kind, run.status) for run in list_runs(store)] == [("kept", "running")]
+        assert [(run.kind, run.outcome) for run in list_runs(store)] == [("kept", "killed")]

@@ -52,7 +52,7 @@ def test_simulated_data_stays_marked_in_another_store(filled):
 
 def test_runs_lists_the_ids(filled):
     rows = [line.split() for line in filled("runs").stdout.splitlines()]
-    assert rows[3][:2] + rows[3][4:] == ["3", "monitor", "running", "1/3", "complete", "simulated"]
+    assert rows[3][:2] + rows[3][4:] == ["3", "monitor", "killed", "1/3", "complete", "simulated"]
     assert rows[-1][:2] == ["1", "(current)"]
     assert "  count: 12\n" in filled("runs", 1).stdout
 
