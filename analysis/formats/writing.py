@@ -1,16 +1,19 @@
-"""Writing exports: whole files or none, and CSV in which text stays text."""
+"""Writing files: whole files or none, and CSV in which text stays text."""
 
 import csv
+import errno
 import gzip
 import io
 import json
 import math
 import os
+import secrets
+import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from ..errors import InputError
 from .text import StrPath
@@ -19,28 +22,52 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # OWASP's list for CSV injec
 
 
 @contextmanager
-def open_output(path: StrPath) -> Iterator[TextIO]:
-    """A UTF-8 file, gzip if named .gz, that replaces `path` only once it is whole."""
+def open_whole(path: StrPath) -> Iterator[BinaryIO]:
+    """A file that replaces `path` only once it is whole and on the disk. Leave it open."""
     target = Path(os.path.realpath(path))
     if os.path.isdir(target):
         raise InputError(f"{path} is a folder. Name a file in it.")
-    special = os.path.exists(path) and not os.path.isfile(path)  # a pipe or device
-    draft = Path(path) if special else target.with_name(f".testbed-{os.getpid()}.part")
     try:
-        with draft.open("wb") as raw:
-            packed = gzip.GzipFile("", "wb", 6, raw, 0) if str(path).endswith(".gz") else raw
-            with io.TextIOWrapper(packed, encoding="utf-8", newline="") as file:
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or device
+            with open(path, "wb") as file:
                 yield file
-        if not special:
+            return
+        if target.exists() and not os.access(target, os.W_OK):  # a rename would not mind
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        draft = target.with_name(f".testbed-{secrets.token_hex(4)}.part")
+        try:
+            with draft.open("xb") as file:
+                with suppress(OSError):
+                    shutil.copymode(target, draft)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
             draft.replace(target)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
     except FileNotFoundError:
         raise InputError(f"Cannot write {path}: there is no folder {Path(path).parent}.") from None
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        if not special:
-            with suppress(OSError):
-                draft.unlink()
+
+
+def write_whole(path: StrPath, data: bytes) -> None:
+    with open_whole(path) as file:
+        file.write(data)
+
+
+@contextmanager
+def open_output(path: StrPath) -> Iterator[TextIO]:
+    """`open_whole` for UTF-8 text, which is gzipped if `path` ends in .gz."""
+    with open_whole(path) as raw:
+        zipped = str(path).lower().endswith(".gz")
+        with gzip.GzipFile("", "wb", 6, raw, 0) if zipped else nullcontext(raw) as packed:
+            file = io.TextIOWrapper(packed, encoding="utf-8", newline="")
+            try:
+                yield file
+            finally:
+                file.detach()
 
 
 def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from ...analysis import plots
-from ...analysis.errors import InputError
+from ...analysis.formats.writing import write_whole
 from ..wording.tables import Table
 
 
@@ -59,10 +59,7 @@ def write_page(page: Page, path: Path) -> None:
     html = templates.get_template("page.html").render(
         page=page, svg=_svg, version=metadata.version("telosb-testbed")
     )
-    try:
-        path.write_bytes(html.encode(errors="replace"))  # a file name can be any bytes
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+    write_whole(path, html.encode(errors="replace"))  # a file name can be any bytes
 
 
 def _svg(picture: Picture, name: str) -> Markup:
