@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import sqlite3
 import time
 from collections.abc import Collection
@@ -14,6 +15,7 @@ from urllib.parse import unquote, urlsplit
 from sqlalchemy import (
     URL,
     Column,
+    Connection,
     Engine,
     MetaData,
     String,
@@ -29,7 +31,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from ..analysis.errors import InputError
 from . import store as store_module
 from .schema import REVISIONS, metadata
-from .store import Store, explain
+from .store import Store, StoreUnavailable, explain
 
 Target = str | os.PathLike[str]
 
@@ -39,6 +41,9 @@ _ALEMBIC_VERSION = Table(
     "alembic_version", MetaData(), Column("version_num", String(32), primary_key=True)
 )
 _SELECT_REVISION = "SELECT version_num FROM alembic_version"
+_SCHEMA_LOCK = int.from_bytes(b"testbed")  # any number that other programs do not use
+# Without these, a server whose host has gone holds a run up for many minutes.
+_LIBPQ = {"connect_timeout": 10, "tcp_user_timeout": 30_000, "keepalives_idle": 15}
 
 
 def open_store(target: Target, *, create: bool = True) -> Store:
@@ -72,6 +77,8 @@ def _open(target: Target, create: bool) -> Store | None:
     if path and revision and not os.access(path.parent, os.W_OK) and not _has_log(path):
         # Even a reader makes files beside a WAL database, unless told that none can change it.
         url = URL.create("sqlite", database=path.as_uri(), query={"immutable": "1", "uri": "true"})
+    if path and revision in REVISIONS[:-1] and not _is_writable(path):
+        return _upgraded_copy(path, name)
     store = Store(_engine(url, name), name, path)
     try:
         revision = revision if path else _server_revision(store)
@@ -100,6 +107,8 @@ def _locate(target: Target) -> tuple[URL, str]:
         raise InputError("--db is neither a file nor a URL such as sqlite:///my.db.") from None
     if url.get_backend_name() == "sqlite" and url.host:
         raise InputError(f"A SQLite URL has three slashes: sqlite:///{url.host}")
+    if url.drivername == "postgres":  # as libpq and hosting services write it
+        url = url.set(drivername="postgresql")
     return url, url.render_as_string(hide_password=True)
 
 
@@ -116,6 +125,16 @@ def _has_log(path: Path) -> bool:
     return os.path.exists(f"{path}-wal")
 
 
+def _is_writable(path: Path) -> bool:
+    return os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
+
+
+def _read_only(path: Path) -> "closing[sqlite3.Connection]":
+    # A writable connection would fold a log into the file, and a read-only one leave a log behind.
+    uri = f"{path.as_uri()}?{'mode=ro' if _has_log(path) else 'immutable=1'}"
+    return closing(sqlite3.connect(uri, uri=True, timeout=store_module.LOCK_WAIT_S))
+
+
 def _file_revision(path: Path, name: str) -> str | None:
     """The revision of a SQLite store, or None if nothing is there yet. Changes no byte."""
     try:
@@ -128,10 +147,8 @@ def _file_revision(path: Path, name: str) -> str | None:
     not_a_database = InputError(f"{name} is not a database, and was left as it is. Check --db.")
     if not path.is_file():
         raise not_a_database
-    # A writable connection would fold a log into the file, and a read-only one leave a log behind.
-    uri = f"{path.as_uri()}?{'mode=ro' if _has_log(path) else 'immutable=1'}"
     try:
-        with closing(sqlite3.connect(uri, uri=True, timeout=store_module.LOCK_WAIT_S)) as database:
+        with _read_only(path) as database:
             tables = {table for (table,) in database.execute("SELECT name FROM sqlite_master")}
             found = database.execute(_SELECT_REVISION).fetchall() if tables >= _OUR_TABLES else []
     except sqlite3.Error as error:
@@ -144,9 +161,16 @@ def _file_revision(path: Path, name: str) -> str | None:
 
 
 def _server_revision(store: Store) -> str | None:
-    with store.read() as connection:
-        tables = set(inspect(connection).get_table_names())
-        found = list(connection.scalars(text(_SELECT_REVISION))) if tables >= _OUR_TABLES else []
+    try:
+        with store.read() as connection:
+            tables = set(inspect(connection).get_table_names())
+            ours = tables >= _OUR_TABLES
+            found = list(connection.scalars(text(_SELECT_REVISION))) if ours else []
+    except StoreUnavailable as error:
+        # A failed connection has no SQLSTATE, only the server's words.
+        if re.search("does not exist|authentication failed|no password supplied", str(error)):
+            raise InputError(f"{error}. Check --db; `createdb` makes a database.") from None
+        raise
     return _known_revision(store.name, tables, found)
 
 
@@ -169,14 +193,22 @@ def _known_revision(name: str, tables: Collection[str], revisions: list[str]) ->
 def _engine(url: URL, name: str) -> Engine:
     sqlite = url.get_backend_name() == "sqlite"
     # Store begins SQLite's transactions itself: the driver would leave reads and DDL outside them.
-    arguments = {"timeout": store_module.LOCK_WAIT_S, "isolation_level": None} if sqlite else {}
+    arguments: dict[str, Any] = (
+        {"timeout": store_module.LOCK_WAIT_S, "isolation_level": None} if sqlite else {}
+    )
+    if url.get_backend_name() == "postgresql" and url.get_driver_name().startswith("psycopg"):
+        arguments = {key: value for key, value in _LIBPQ.items() if key not in url.query}
     try:
         # The ping replaces a connection that a restart of the server has closed.
         engine = create_engine(
             url, connect_args=arguments, json_serializer=_strict_json, pool_pre_ping=not sqlite
         )
     except ImportError as error:
-        raise InputError(f"{name} needs the database driver {error.name}. Install it.") from None
+        ours = url.drivername in ("postgresql", "postgresql+psycopg")
+        how = " with `pip install 'telosb-testbed[postgres]'`" if ours else ""
+        raise InputError(
+            f"{name} needs the driver {error.name or error}. Install it{how}."
+        ) from None
     except (ArgumentError, ValueError) as error:
         raise InputError(f"SQLAlchemy cannot use {name}: {error}") from None
     if sqlite:
@@ -204,6 +236,7 @@ def _create(store: Store) -> None:
     if store.engine.dialect.name == "sqlite":
         _use_write_ahead_log(store)
     with store.write() as connection:
+        _lock_schema(connection)
         if not inspect(connection).has_table("alembic_version"):  # another process may be first
             metadata.create_all(connection)
             _ALEMBIC_VERSION.create(connection)
@@ -218,8 +251,33 @@ def _upgrade(store: Store) -> None:
         with store.engine.connect() as connection:
             connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
     with store.write() as connection:
+        _lock_schema(connection)
         upgrade(connection)
     store.engine.dispose()  # the next connection checks foreign keys again
+
+
+def _lock_schema(connection: Connection) -> None:
+    """One command at a time creates or upgrades. In SQLite, every writer is alone."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})")
+
+
+def _upgraded_copy(path: Path, name: str) -> Store:
+    """An older store that cannot be written is read through a copy, which goes when it closes."""
+    from .migrations import upgrade
+
+    # An empty name gives a temporary database, on the disk once it is large.
+    copy = sqlite3.connect("", isolation_level=None)
+    store = Store(create_engine("sqlite://", creator=lambda: copy), name, path)
+    try:
+        with _read_only(path) as original:
+            original.backup(copy)
+    except sqlite3.Error as error:
+        raise explain(name, error) from error
+    with store.write() as connection:
+        upgrade(connection)
+    copy.execute("PRAGMA query_only = ON")
+    return store
 
 
 def _use_write_ahead_log(store: Store) -> None:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import func, select
@@ -67,15 +68,23 @@ class RoundCounts:
 
 
 _ROUND_COLUMNS = rounds.columns.keys()[1:]
+_head = attrgetter(*_ROUND_COLUMNS)
 
 
 def add_rounds(
     store: Store, run_id: int, batch: Sequence[Round], changes: Iterable[TreeChange] = ()
 ) -> None:
-    """Commit a batch of rounds, together with the tree changes in them."""
-    heads = ((run_id, *(getattr(each, name) for name in _ROUND_COLUMNS)) for each in batch)
-    motes = ((run_id, each.number, *mote) for each in batch for mote in each.motes)
+    """Commit a batch of rounds, together with the tree changes in them.
+
+    A batch may be given again, since a server can commit and then fail before it says so.
+    """
     with store.write() as connection:
+        if batch:
+            known = load_rounds(store, run_id, motes=False, start=batch[0].number, limit=len(batch))
+            stored = set(map(_head, known))
+            batch = [each for each in batch if _head(each) not in stored]
+        heads = ((run_id, *_head(each)) for each in batch)
+        motes = ((run_id, each.number, *mote) for each in batch for mote in each.motes)
         insert_rows(connection, rounds, heads)
         insert_rows(connection, round_motes, motes)
         for change in changes:

@@ -1,6 +1,6 @@
 """An open store: transactions, and database errors in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
@@ -12,6 +12,16 @@ from ..analysis.errors import InputError, RunError, TestbedError
 from .heartbeat import Heartbeat
 
 LOCK_WAIT_S = 15.0
+
+_BEGIN_READ = {"sqlite": "BEGIN", "postgresql": "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"}
+_BEGIN_WRITE = {
+    # Taking the lock first makes SQLite wait for another writer instead of failing later.
+    "sqlite": "BEGIN IMMEDIATE",
+    "postgresql": "SET LOCAL lock_timeout = {wait_ms}",
+}
+# The SQLSTATEs are those of PostgreSQL's manual, "PostgreSQL Error Codes".
+_LOCKED = ("SQLITE_BUSY", "SQLITE_LOCKED", "55P03", "40P01")
+_FULL = ("SQLITE_FULL", "SQLITE_IOERR", "53100")
 
 
 class StoreUnavailable(RunError):
@@ -41,25 +51,24 @@ class Store:
     @contextmanager
     def read(self) -> Iterator[Connection]:
         """A transaction that sees one state of the store and blocks nobody."""
-        with self._transaction("BEGIN") as connection:
+        with self._transaction(_BEGIN_READ) as connection:
             yield connection
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction. Those nested in it join it, so all are stored or none."""
-        # Taking the lock first makes SQLite wait for another writer instead of failing later.
-        with self._transaction("BEGIN IMMEDIATE") as connection:
+        with self._transaction(_BEGIN_WRITE) as connection:
             yield connection
 
     @contextmanager
-    def _transaction(self, sqlite_begin: str) -> Iterator[Connection]:
+    def _transaction(self, begin: Mapping[str, str]) -> Iterator[Connection]:
         if self._connection is not None:
             yield self._connection
             return
         try:
             with self.engine.begin() as connection:
-                if connection.dialect.name == "sqlite":
-                    connection.exec_driver_sql(sqlite_begin)
+                if statement := begin.get(connection.dialect.name):
+                    connection.exec_driver_sql(statement.format(wait_ms=int(LOCK_WAIT_S * 1000)))
                 self._connection = connection
                 yield connection
         except DBAPIError as error:
@@ -71,9 +80,9 @@ class Store:
 def explain(name: str, error: Exception) -> TestbedError:
     """What a database error means for the user."""
     cause = getattr(error, "orig", error)
-    code = getattr(cause, "sqlite_errorname", "")
+    code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None) or ""
     detail = str(cause).strip().partition("\n")[0]
-    if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+    if code.startswith(_LOCKED):
         return StoreUnavailable(
             f"The store {name} is locked by another program. Close that program and try again."
         )
@@ -83,7 +92,7 @@ def explain(name: str, error: Exception) -> TestbedError:
         )
     if code.startswith("SQLITE_CANTOPEN"):
         return InputError(f"Cannot open the store {name}. Check its and its folder's permissions.")
-    if code.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+    if code.startswith(_FULL):
         return RunError(
             f"Cannot write to the store {name} ({detail}). Check the disk and its free space; "
             "what was stored before is safe."
@@ -96,7 +105,7 @@ def explain(name: str, error: Exception) -> TestbedError:
             "Is another command working on the same run?"
         )
     dropped = getattr(error, "connection_invalidated", False)
-    if dropped or (isinstance(error, OperationalError) and not code):
+    if dropped or (isinstance(error, OperationalError) and not code.startswith("SQLITE")):
         return StoreUnavailable(f"Cannot reach the store {name}: {detail}")
     return RunError(f"Cannot use the store {name}: {detail}")
 

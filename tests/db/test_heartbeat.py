@@ -14,12 +14,6 @@ OWNER = (
 )
 
 
-@pytest.fixture
-def store(tmp_path):
-    with open_store(tmp_path / "a.db") as store:
-        yield store
-
-
 def change_owner(store, **values):
     with store.write() as connection:
         connection.execute(schema.run_owners.update().values(**values))

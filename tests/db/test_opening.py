@@ -108,6 +108,22 @@ def test_the_first_releases_store_gains_the_new_columns_and_loses_nothing(releas
         assert [mote for each in load_rounds(store, 7) for mote in each.motes] == before != []
 
 
+def test_an_older_store_that_cannot_be_written_is_read_and_left_as_it_is(released, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda _, mode: mode != os.W_OK)
+    before = contents(released.parent)
+    with open_store(released) as store:
+        assert load_rounds(store, 7)[0].motes
+        with pytest.raises(InputError, match="read-only"):
+            start_run(store, "beacon", {}, simulated=False)
+    assert contents(released.parent) == before
+
+
+def test_a_missing_driver_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "psycopg", None)
+    with pytest.raises(InputError, match=r"telosb-testbed\[postgres\]"):
+        open_store("postgresql:///lab")
+
+
 def test_an_up_to_date_store_opens_without_alembic_and_unchanged(stored):
     before = contents(stored.parent)
     code = (
@@ -208,7 +224,7 @@ def test_a_locked_store_can_be_read_and_says_why_it_cannot_be_written(stored, mo
     monkeypatch.setattr(store_module, "LOCK_WAIT_S", 0.05)
     with open_store(stored) as holder, holder.write(), open_store(stored) as store:
         assert len(list_runs(store)) == 1
-        with pytest.raises(RunError, match="locked by another program"):
+        with pytest.raises(store_module.StoreUnavailable, match="locked by another program"):
             start_run(store, "beacon", {}, simulated=False)
 
 

@@ -21,14 +21,8 @@ from stored import (
 
 from testbed.analysis.errors import InputError, RunError
 from testbed.analysis.survey import Survey
-from testbed.db import deployments, open_store, packing, rounds, runs, schema, surveys
+from testbed.db import deployments, packing, rounds, runs, schema, surveys
 from testbed.db.surveys import MeasuredLink
-
-
-@pytest.fixture
-def store(tmp_path):
-    with open_store(tmp_path / "testbed.db") as store:
-        yield store
 
 
 def test_a_run_keeps_its_settings_motes_and_status(store):
@@ -177,3 +171,12 @@ def test_a_tree_change_can_be_saved_again(store):
     run = add_monitor_run(store, add_deployment(store))
     rounds.save_tree_change(store, run, replace(CHANGE, messages=6))
     assert rounds.load_tree_changes(store, run) == [replace(CHANGE, messages=6)]
+
+
+def test_rounds_whose_commit_was_in_doubt_can_be_given_again(store):
+    run = add_monitor_run(store, add_deployment(store), count=2)
+    batch = [make_round(number) for number in range(4)]
+    rounds.add_rounds(store, run, batch, [CHANGE])
+    assert rounds.load_rounds(store, run) == batch
+    with pytest.raises(RunError, match="refused a record"):
+        rounds.add_rounds(store, run, [replace(batch[3], air_run=78)])
