@@ -98,11 +98,7 @@ class _Run:
         if outcome.tree is None or outcome.contenders is None:
             return outcome
         batteries = Batteries(self.problem.motes, self.model)
-        tree, proved = break_ties(
-            outcome.contenders, outcome.tree, outcome.cuts, batteries, self.budget
-        )
-        if not proved:
-            self.notes.append("An equally reliable tree that lives longer was not ruled out.")
+        tree = break_ties(outcome.contenders, outcome.tree, outcome.cuts, batteries, self.budget)
         return replace(outcome, tree=tree)
 
     def _ira(self) -> Outcome:

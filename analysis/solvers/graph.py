@@ -16,6 +16,12 @@ from .problem import Problem
 
 Bools = NDArray[np.bool_]
 
+# Loss falls steeply with the margin over the radio's sensitivity, which is -90 dBm at worst
+# (CC2420 datasheet, receiver section). The slope is a rough guess, and only settles ties.
+_WEAK_DBM = -90.0
+_DB_PER_E_FOLD = 2.0
+_WEAKEST_HOPS = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:
@@ -44,6 +50,11 @@ class Graph:
     def reverse(self) -> Ints:
         """Each arc's opposite, or -1."""
         return self.find(self.parent, self.child)
+
+    @cached_property
+    def hops(self) -> Floats:
+        """What each arc counts for in a path's length: 1, or more if it is weak."""
+        return 1 + (_WEAKEST_HOPS * self.weakness).round()
 
     @cached_property
     def most_cost(self) -> float:
@@ -145,11 +156,11 @@ def _graph(problem: Problem, two_way: bool) -> Graph:
 
 
 def _weakness(prr: Floats, back: Floats, rssi: Floats) -> Floats:
-    """By signal strength if the survey has it, else by the squared loss in both directions."""
-    known = np.isfinite(rssi)
-    if known.any() and (span := np.ptp(rssi[known])):
-        return np.where(known, (rssi[known].max() - rssi) / span, 1.0)
-    return ((1 - prr) ** 2 + (1 - back) ** 2) / 2
+    """By signal strength where the survey has it, else by the loss in both directions."""
+    loss, known = 1 - (prr + back) / 2, np.isfinite(rssi)
+    if not known.any() or not np.ptp(rssi[known]):
+        return loss
+    return np.where(known, np.exp((_WEAK_DBM - rssi).clip(max=0) / _DB_PER_E_FOLD), loss)
 
 
 def _positions(keys: Ints, wanted: Ints) -> Ints:

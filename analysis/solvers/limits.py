@@ -52,16 +52,16 @@ class Batteries:
 
 
 def longest_lived(
-    graph: Graph, batteries: Batteries, tree: Ints, budget: Budget, ceiling: float = math.inf
+    graph: Graph, batteries: Batteries, tree: Ints, budget: Budget
 ) -> tuple[Ints, bool]:
-    """From `tree` to the longest-lived one that costs at most `ceiling`, and whether proved so."""
+    """From `tree` to the longest-lived one, and whether proved so."""
     most = np.minimum(np.bincount(graph.parent, minlength=graph.size), graph.caps)
     lifetimes = batteries.possible_lifetimes(most)
 
     def reached(tree: Ints) -> float:
         return batteries.lifetime(tree) * _STRICTLY
 
-    return _bisect(graph, lifetimes, batteries.caps, reached, tree, budget, ceiling)
+    return _bisect(graph, lifetimes, batteries.caps, reached, tree, budget)
 
 
 def fewest_children(graph: Graph, tree: Ints, budget: Budget) -> tuple[Ints, bool]:
@@ -83,7 +83,6 @@ def _bisect(
     reached: Callable[[Ints], float],
     tree: Ints,
     budget: Budget,
-    ceiling: float = math.inf,
 ) -> tuple[Ints, bool]:
     """The tree that reaches the highest of these ascending levels, and whether proved so."""
     low, high, proved = bisect_right(levels, reached(tree)), len(levels), True
@@ -91,7 +90,7 @@ def _bisect(
     while low < high:
         share = 0.5 if high - low > 1 else 1.0
         capped = graph.capped(caps_at(levels[trying]))
-        outcome = search(capped, budget.part(share), any_tree_up_to=ceiling)
+        outcome = search(capped, budget.part(share), any_tree_up_to=math.inf)
         if outcome.tree is None:
             high, proved = trying, outcome.infeasible
         else:

@@ -52,12 +52,15 @@ class AllTrees:
         choices = [[root] if node == root else np.flatnonzero(prr[node]) for node in nodes]
         parents = np.stack(np.meshgrid(*choices), axis=-1).reshape(-1, size)
         reached = parents
+        prr[root, root] = 1
+        arrives = prr[nodes, parents]
         for _ in range(size):
-            reached = np.take_along_axis(parents, reached, axis=1)
-        senders = nodes[nodes != root]
-        parents = parents[(reached == root).all(axis=1)][:, senders]
+            above = np.take_along_axis(parents, reached, axis=1)
+            arrives, reached = arrives * prr[reached, above], above
+        senders, trees = nodes[nodes != root], (reached == root).all(axis=1)
+        self.delivery = arrives[trees][:, senders].mean(axis=1)
+        parents = parents[trees][:, senders]
         self.cost = -1000 * np.log2(prr[senders, parents]).sum(axis=1)
-        self.rssi = survey.matrix(survey.rssi)[senders, parents].sum(axis=1)
         self.children = (parents[:, :, None] == nodes).sum(axis=1)
         energies = np.array([model.energy(mote) for mote in self.motes])
         self.lifetime = (energies / (model.tx + self.children * model.rx)).min(axis=1)

@@ -24,10 +24,7 @@ def compare_with_brute_force(seed, algorithm):
     if algorithm == "milp":
         return "optimal"
     tied = allowed & (trees.cost <= solution.cost + 1e-6)
-    assert model.lifetime(solution.tree) == pytest.approx(trees.lifetime[tied].max()), seed
-    longest = tied & (trees.lifetime >= trees.lifetime[tied].max() * (1 - 1e-9))
-    rssi = dict(zip(survey.links, survey.rssi, strict=True))
-    assert sum(map(rssi.get, solution.tree.parents.items())) == trees.rssi[longest].max(), seed
+    assert solution.tree.delivery(survey) == pytest.approx(trees.delivery[tied].max(), abs=1e-5)
     return "tied" if tied.sum() > 1 else "optimal"
 
 
@@ -43,7 +40,7 @@ def compare_with_milp(seed):
 
 
 @pytest.mark.parametrize(("algorithm", "first"), [("exact", 0), ("auto", 1000)])
-def test_search_agrees_with_brute_force_on_cost_then_lifetime_then_signal(algorithm, first):
+def test_search_agrees_with_brute_force_on_cost_then_delivery(algorithm, first):
     kinds = [compare_with_brute_force(seed, algorithm) for seed in range(first, first + 250)]
     assert min(kinds.count(kind) for kind in ("infeasible", "optimal", "tied")) > 30
 
@@ -91,13 +88,6 @@ def test_infeasibility_that_the_relaxation_misses_is_proved_by_branching():
     solution = solve(Problem(survey, 0, dict.fromkeys(range(10), 1) | {10: 0}), "exact")
     assert solution.status == "infeasible"
     assert int(solution.steps[0].detail.split()[0]) > 1
-
-
-def test_without_signal_strength_ties_go_to_links_that_are_good_both_ways():
-    links = {(1, 0): 1.0, (2, 0): 1.0, (3, 1): 1.0, (3, 2): 1.0}
-    for better, worse in ((1, 2), (2, 1)):
-        survey = Survey.from_prr(links | {(better, 3): 0.6, (worse, 3): 0.2})
-        assert solve(Problem(survey, 0)).tree.parents[3] == better
 
 
 def test_the_order_of_the_links_does_not_change_the_tree():
