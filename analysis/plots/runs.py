@@ -8,6 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ..power.close_up import ShownBurst
 from ..survey import Floats, Ints
 from .style import (
     BAR_MARGIN,
@@ -32,6 +33,7 @@ from .style import (
 _MOST_TICKS = 16
 _MOST_BARS = 40
 _MOST_CHANGES = 200
+_PARTS = {"send": BLUE, "receive": GREEN, "sync and repair": ORANGE, "sleep": GREY}
 _LOSS = LinearSegmentedColormap.from_list("loss", ["white", "#f4b678", RED, "#5c1a00"], N=40)
 
 
@@ -89,11 +91,10 @@ def energy(
     # One outline for each part, with gaps cut in it: a thousand bars would take seconds.
     half = 0.36 if len(motes) <= _MOST_BARS else 0.5
     edges = (np.arange(len(motes))[:, None] + [-half, half]).ravel()
-    parts = {"send": BLUE, "receive": GREEN, "sync and repair": ORANGE, "sleep": GREY}
-    for top, colour in reversed(list(zip(tops.T, parts.values(), strict=True))):
+    for top, colour in reversed(list(zip(tops.T, _PARTS.values(), strict=True))):
         heights = np.column_stack([top, np.zeros(len(top))]).ravel()[:-1]
         axes.stairs(heights, edges, fill=True, color=colour, linewidth=0)
-    key: list[object] = [Patch(color=colour, label=name) for name, colour in parts.items()]
+    key: list[object] = [Patch(color=colour, label=name) for name, colour in _PARTS.items()]
     if places := [place for place, mote in enumerate(motes) if mote in metered]:
         above = tops[places, -1] + 0.05 * tops.max()
         key += axes.plot(places, above, "v", color=PURPLE, label="metered")
@@ -117,4 +118,31 @@ def power_profile(
     axes.stairs(milliwatts, edges, baseline=None, color=BLUE, linewidth=0.8)
     axes.margins(x=0)
     label(axes, "Time (s)", "Power (mW)", printable(title, 70))
+    return mark_simulated(figure, simulated)
+
+
+@styled
+def round_close_up(bursts: Sequence[ShownBurst], *, simulated: bool = False) -> Figure:
+    """A round's bursts side by side and to one scale, with the sleep between them cut short."""
+    figure, (axes,) = panels(WIDE, 2.3)
+    lengths = [burst["end_ms"] - burst["begin_ms"] for burst in bursts]
+    gap, top = 0.02 * sum(lengths), max(max(burst["mw"]) for burst in bursts)
+    lefts = np.cumsum([gap, *np.add(lengths, gap)])
+    shown = {"sleep"}
+    for burst, left, length in zip(bursts, lefts, lengths, strict=False):
+        part = "sync and repair" if burst["part"] == "control" else burst["part"]
+        shown.add(part)
+        edges = np.linspace(left, left + length, len(burst["mw"]) + 1)
+        axes.stairs(burst["mw"], edges, fill=True, color=_PARTS[part], linewidth=0)
+        height = max(burst["mw"]) + 0.03 * top
+        middle = np.average((edges[1:] + edges[:-1]) / 2, weights=np.square(burst["mw"]) + 1e-9)
+        axes.text(float(middle), height, f"{burst['joules'] * 1e6:.0f} µJ", ha="center", size=7)
+    for left in lefts:
+        axes.axvspan(left - gap, left, color=GREY, alpha=0.3, linewidth=0)
+    axes.set_xticks(lefts[:-1], [f"{burst['begin_ms']:.1f}" for burst in bursts])
+    axes.set(xlim=(0, lefts[-1]), ylim=(0, 1.18 * top))
+    label(axes, "Time from the round's start (ms)", "Power (mW)")
+    key = [Patch(color=_PARTS[part], label=part) for part in _PARTS if part in shown - {"sleep"}]
+    key.append(Patch(color=GREY, alpha=0.3, linewidth=0, label="sleep, cut short"))
+    legend_above(axes, handles=key, ncols=4)
     return mark_simulated(figure, simulated)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..survey import Floats
-from .timebase import GAP_INTERVALS
+from .meters import MONSOON_INTERVAL_S
+from .timebase import longest_bridged_s
 
 # An active MSP430 draws 1.8 mA and a CC2420 at least 8.5 mA (datasheet, sending at -25 dBm).
 RADIO_ON_MW = 15.0
@@ -16,6 +17,7 @@ COARSEST_INTERVAL_S = 0.5e-3  # the shortest burst lasts about a millisecond
 MOST_BURSTS = 3_000_000
 _WAKE_S = 2.4e-3  # the regulator and oscillator start this long before the radio, at most
 _SETTLE_S = 1.2e-3  # the board's capacitors recharge, and the processor handles the frame
+_ROUNDING = 0.1  # of a sample, as the interval is taken from rounded stamps
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,15 @@ class BurstFinder:
         if interval_s > COARSEST_INTERVAL_S * 1.01:
             raise InputError(
                 f"{name} has a sample every {interval_s * 1e3:.3g} ms, too few to see single "
-                "packets. Export the capture with every sample (5 kHz), or import it without --run."
+                "packets. Export every sample, at 2 kHz or more, or import it without --run."
             )
+        # Faster samples are averaged, or a spike of microseconds would count as the radio.
+        self._together = max(1, round(MONSOON_INTERVAL_S / interval_s))
+        self._left_over = np.zeros((3, 0))
+        interval_s *= self._together
         self._interval, self._name = interval_s, name
-        self._wake = math.ceil(_WAKE_S / interval_s) + 1
-        self._settle = math.ceil(_SETTLE_S / interval_s)
+        self._wake = math.ceil(_WAKE_S / interval_s - _ROUNDING) + 1
+        self._settle = math.ceil(_SETTLE_S / interval_s - _ROUNDING)
         # Rows: time, energy so far, radio on. Padding with "off" gives every burst two edges.
         self._tail = np.zeros((3, self._wake + self._settle))
         self._rises: list[Floats] = []
@@ -77,6 +83,15 @@ class BurstFinder:
 
     def feed(self, times: Floats, milliwatts: Floats, joules: Floats) -> None:
         """`joules` is the energy up to each time."""
+        if self._together > 1:
+            samples = np.hstack([self._left_over, [times, milliwatts, joules]])
+            whole = samples.shape[1] // self._together
+            self._left_over = samples[:, whole * self._together :].copy()
+            groups = samples[:, : whole * self._together].reshape(3, whole, self._together)
+            times, milliwatts, joules = groups[0, :, -1], groups[1].mean(axis=1), groups[2, :, -1]
+        self._find_edges(times, milliwatts, joules)
+
+    def _find_edges(self, times: Floats, milliwatts: Floats, joules: Floats) -> None:
         samples = np.hstack([self._tail, [times, joules, milliwatts > RADIO_ON_MW]])
         time, energy, on = samples
         # Edges among the last samples wait for the next block, which shows what follows them.
@@ -84,10 +99,12 @@ class BurstFinder:
         change = on[now] - on[before]
         first_on = np.flatnonzero(change > 0) + self._wake
         first_off = np.flatnonzero(change < 0) + self._wake
-        holes = np.flatnonzero(time[now] - time[before] > GAP_INTERVALS * self._interval)
-        self._rises.append(_edges(time, energy, first_on - 1, first_on, first_on - self._wake))
+        holes = np.flatnonzero(time[now] - time[before] > longest_bridged_s(self._interval))
+        blur = min(1, self._together - 1)  # averaging can draw an edge over one more sample
+        risen, falling = first_on + blur, first_off - 2 - blur
+        self._rises.append(_edges(time, energy, first_on - 1, risen, first_on - self._wake))
         self._falls.append(
-            _edges(time, energy, first_off - 1, first_off - 2, first_off + self._settle - 1)
+            _edges(time, energy, first_off - 1, falling, first_off + self._settle - 1)
         )
         self._holes.append(np.column_stack([time[before][holes], time[now][holes]]))
         self._tail = samples[:, -(self._wake + self._settle) :].copy()
@@ -101,7 +118,7 @@ class BurstFinder:
     def finish(self) -> Bursts:
         end_s, end_j, _ = self._tail[:, -1].tolist()
         padding = np.ones(self._settle + 1)
-        self.feed(padding * end_s, padding * 0, padding * end_j)
+        self._find_edges(padding * end_s, padding * 0, padding * end_j)
         rises, falls = np.vstack(self._rises), np.vstack(self._falls)
         # A dip shorter than the settling does not end a burst.
         apart = rises[1:, 0] - falls[:-1, 0] > (self._settle + 0.5) * self._interval

@@ -1,4 +1,4 @@
-"""What the columns of a Monsoon export mean, and which of them give the load's power."""
+"""What the columns of a meter's export mean, and which of them give the load's power."""
 
 import re
 import unicodedata
@@ -6,17 +6,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
+from .meters import Meter, recognise
 
 CHANNELS = ("main", "usb", "aux")
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+CURRENT_UNITS = ("A", "mA", "uA")
 USB_VOLTS = 5.0  # nominal; USB 2.0 allows 5 % either way
 
 _TIME_WORDS = {"sec": "s", "secs": "s", "seconds": "s", "msec": "ms", "usec": "us"}
+_NODE_TITLES = (["node", "id"], ["node"], ["mote", "id"], ["mote"])
 # Each unit's quantity, and its size in mA, mW or V.
 _UNITS = {
     "a": ("current", 1e3),
     "ma": ("current", 1.0),
     "ua": ("current", 1e-3),
+    "na": ("current", 1e-6),
     "w": ("power", 1e3),
     "mw": ("power", 1.0),
     "uw": ("power", 1e-3),
@@ -43,7 +47,8 @@ class Header:
     time_label: str
     time_unit: str | None
     readings: Mapping[Key, MeterColumn]
-    pymonsoon: bool
+    meter: Meter
+    node: int | None  # the column that tells several motes' samples apart
     simulated: bool
 
     @property
@@ -69,11 +74,13 @@ def _words(label: str) -> list[str]:
     return re.findall(r"[a-z]+", joined)
 
 
-def parse_header(labels: Sequence[str], where: str) -> Header | None:
+def parse_header(labels: Sequence[str], where: str, current_unit: str | None) -> Header | None:
     """None if this row is not a header, as with a title above it."""
     words = [_words(label) for label in labels]
+    meter = recognise(words)
+    words = [meter.meaning(found) for found in words]
     times = [i for i, found in enumerate(words) if found[:1] in (["time"], ["timestamp"])]
-    readings = _readings(labels, words, where) if times else {}
+    readings = _readings(labels, words, where, current_unit) if times else {}
     if all(quantity == "voltage" for _, quantity in readings):
         return None
     time = times[0]
@@ -87,24 +94,34 @@ def parse_header(labels: Sequence[str], where: str) -> Header | None:
         time_label=labels[time],
         time_unit=unit,
         readings=readings,
-        pymonsoon=any(len(found) == 2 and found[0] in CHANNELS for found in words),  # Main(mA)
+        meter=meter,
+        node=next((index for index, found in enumerate(words) if found in _NODE_TITLES), None),
         simulated=["simulated"] in words,
     )
 
 
-def _readings(labels: Sequence[str], words: list[list[str]], where: str) -> dict[Key, MeterColumn]:
+def _readings(
+    labels: Sequence[str], words: list[list[str]], where: str, current_unit: str | None
+) -> dict[Key, MeterColumn]:
     readings: dict[Key, MeterColumn] = {}
+    given = current_unit and current_unit.lower()
     for index, found in enumerate(words):
         if not found or {"min", "max", "time"} & set(found):
             continue
-        if found[-1] not in _UNITS:
-            if {"current", "power", "voltage"} & set(found[-2:]):
-                raise InputError(
-                    f"{where}: column {labels[index]!r} has no known unit. "
-                    "End its name with (mA), (A), (mW), (W) or (V)."
-                )
+        unit = given if given and found[-1] == "current" else found[-1]
+        if unit not in _UNITS:
+            column = f"{where}: column {labels[index]!r} has no known unit."
+            if unit == "current":
+                raise InputError(f"{column} If it is a current, give --current-unit A, mA or uA.")
+            if "current" in found[-2:] or ({"power", "voltage"} & set(found[-2:]) and not given):
+                raise InputError(f"{column} End its name with (mA), (A), (mW), (W) or (V).")
             continue
-        quantity, scale = _UNITS[found[-1]]
+        quantity, scale = _UNITS[unit]
+        if quantity == "current" and given not in (None, unit):
+            raise InputError(
+                f"{where}: column {labels[index]!r} has another unit than {current_unit}. "
+                "Leave --current-unit out, or correct the header."
+            )
         channel = next((word for word in found if word in CHANNELS), "main")
         if (channel, quantity) in readings:
             raise InputError(

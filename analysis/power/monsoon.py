@@ -1,4 +1,4 @@
-"""Read a Monsoon PowerTool or PyMonsoon CSV in one pass and constant memory."""
+"""Read a power meter's CSV in one pass and constant memory."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -13,6 +13,7 @@ from ..survey import Floats
 from .bursts import BurstFinder, Bursts
 from .columns import (
     CHANNELS,
+    CURRENT_UNITS,
     TIME_UNITS,
     Header,
     Key,
@@ -22,7 +23,7 @@ from .columns import (
     recorded_volts,
 )
 from .rows import Rows
-from .timebase import SampleClock, infer_timebase
+from .timebase import SampleClock, Timebase, infer_timebase
 
 PROFILE_POINTS = 1000
 MOST_VOLTS = 50.0  # the High Voltage Power Monitor gives 13.5 V; more is likely to be millivolts
@@ -36,6 +37,8 @@ class ReadOptions:
     voltage: float | None = None
     meter_channel: str | None = None
     time_unit: str | None = None
+    current_unit: str | None = None
+    node: int | None = None  # in a file with several motes' samples
 
     def __post_init__(self) -> None:
         if self.voltage is not None and not 0 < self.voltage <= MOST_VOLTS:
@@ -44,6 +47,8 @@ class ReadOptions:
             raise InputError(f"--meter-channel must be one of {', '.join(CHANNELS)}.")
         if self.time_unit not in (None, *TIME_UNITS):
             raise InputError(f"--time-unit must be one of {', '.join(TIME_UNITS)}.")
+        if self.current_unit not in (None, *CURRENT_UNITS):
+            raise InputError(f"--current-unit must be one of {', '.join(CURRENT_UNITS)}.")
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,7 @@ class Trace:
     duration_s: float
     mean_power_mw: float
     mean_current_ma: float | None
+    meter: str | None  # if its header is a known one
     meter_channel: str
     time_unit: str
     host_stamped: bool
@@ -62,6 +68,7 @@ class Trace:
     profile_mw: list[float]  # means over equal stretches, for plots
     bursts: Bursts | None
     warnings: list[str]
+    load: Load
 
     @property
     def energy_j(self) -> float:
@@ -73,33 +80,55 @@ def read_trace(
 ) -> Trace:
     """Summarise a capture; with `find_bursts`, also list when a mote's radio was on."""
     options = options or ReadOptions()
-    trace, used, best = _read(Path(path), options, None, find_bursts)
+    trace, best = _read(Path(path), options, None, find_bursts)
     if best.voltage_source == "missing":
         raise InputError(
             f"{path} has the {best.channel} channel's current ({trace.mean_current_ma:.4g} mA) "
             "but neither its voltage nor its power. Give the supply with --voltage."
         )
-    if used != best:  # the first rows misled, as when the load is switched on late
-        trace, _, _ = _read(Path(path), options, best, find_bursts)
+    if trace.load != best:  # the first rows misled, as when the load is switched on late
+        trace, _ = _read(Path(path), options, best, find_bursts)
     return trace
+
+
+def read_stretch(
+    path: str | Path, options: ReadOptions, trace: Trace, begin_s: float, end_s: float
+) -> Iterator[tuple[Floats, Floats]]:
+    """Read `trace`'s file again, for the times and milliwatts of a part of it."""
+    rows, _, timebase, blocks = _open(Path(path), options, [])
+    clock = SampleClock(timebase, str(path))
+    for block in blocks:
+        times, _ = clock.advance(block[0])
+        inside = (times >= begin_s) & (times <= end_s)
+        yield times[inside], _milliwatts(rows.header, trace.load, block[:, inside])
+        if times[-1] > end_s:
+            return
+
+
+def _open(
+    path: Path, options: ReadOptions, damage: list[str]
+) -> tuple[Rows, Floats, Timebase, Iterator[Floats]]:
+    """The reader, the first samples, what their stamps show, and all the samples."""
+    rows = Rows(read_blocks(path, damage), str(path), options.current_unit, options.node)
+    _check_channel(path, rows.header, options.meter_channel)
+    blocks = iter(rows)
+    head = _head(path, blocks)
+    timebase = infer_timebase(head[0], rows.header, options.time_unit, str(path))
+    return rows, head, timebase, itertools.chain([head], blocks)
 
 
 def _read(
     path: Path, options: ReadOptions, load: Load | None, find_bursts: bool
-) -> tuple[Trace, Load, Load]:
-    """The trace, the load it was read for, and the load that the whole file points to."""
+) -> tuple[Trace, Load]:
+    """The trace, and the load that the whole file points to."""
     damage: list[str] = []
-    rows = Rows(read_blocks(path, damage), str(path))
+    rows, head, timebase, blocks = _open(path, options, damage)
     header = rows.header
-    _check_channel(path, header, options.meter_channel)
-    blocks = iter(rows)
-    head = _head(path, blocks)
-    timebase = infer_timebase(head[0], header, options.time_unit)
     load = load or _choose(header, _by_key(header, head[1:].mean(axis=1)), options)
-    clock = SampleClock(timebase, float(head[0, 0]), str(path))
+    clock = SampleClock(timebase, str(path))
     finder = BurstFinder(timebase.interval_s, str(path)) if find_bursts else None
     totals = _Totals(len(header.readings))
-    for block in itertools.chain([head], blocks):
+    for block in blocks:
         times, weights = clock.advance(block[0])
         milliwatts = _milliwatts(header, load, block)
         joules = totals.add(block[1:], weights, milliwatts)
@@ -111,6 +140,7 @@ def _read(
         duration_s=clock.duration_s,
         mean_power_mw=totals.joules / totals.seconds * 1e3,
         mean_current_ma=means.get((load.channel, "current")),
+        meter=header.meter.name,
         meter_channel=load.channel,
         time_unit=timebase.unit,
         host_stamped=timebase.host_stamped,
@@ -121,6 +151,7 @@ def _read(
         profile_mw=totals.profile_mw(min(clock.samples, PROFILE_POINTS)),
         bursts=finder.finish() if finder else None,
         warnings=rows.warnings + clock.warnings(),
+        load=load,
     )
     warnings = trace.warnings + load_warnings(header, means, load, options.voltage)
     if trace.mean_power_mw <= 0:
@@ -129,7 +160,7 @@ def _read(
             "and that the export includes the channel in use."
         )
     trace = replace(trace, warnings=damage + [f"{path}: {warning}" for warning in warnings])
-    return trace, load, _choose(header, means, options)
+    return trace, _choose(header, means, options)
 
 
 def _check_channel(path: Path, header: Header, channel: str | None) -> None:

@@ -10,10 +10,13 @@ import numpy as np
 
 from .align import MismatchError, align, offset_of, usual_period
 from .bursts import Bursts
+from .close_up import RoundBurst
 from .timetable import Timetable
 from .tracking import Tracker
 
 _WANDER = 200e-6
+_EXAMPLES = 8  # the first rounds, as the file is read again up to the one that is shown
+_MOST_SHOWN_BURSTS = 14
 
 
 class MeasuredRound(NamedTuple):
@@ -56,6 +59,7 @@ class Measurement:
     offset_s: float  # when the run's first round began
     drift_ppm: float  # how much faster the meter's clock ran than the network's
     off_schedule: int  # rounds in which the mote did not keep its slots
+    example: tuple[MeasuredRound, list[RoundBurst]]  # an early round with all its parts
 
 
 def measure_rounds(
@@ -75,6 +79,7 @@ def measure_rounds(
         offset_s=offset_of(alignment.trackers[0]),
         drift_ppm=(usual_period(longest) / longest.table.period_s - 1) * 1e6,
         off_schedule=len(rounds) - len(splitter.fixed_j),
+        example=min(splitter.examples, key=lambda each: (not each[0].control_j, each[0].total_j)),
     )
 
 
@@ -147,6 +152,7 @@ class _Splitter:
         self._listens: list[int] = []
         self._sleep_j = self._sleep_s = 0.0
         self.fixed_j: list[float] = []
+        self.examples: list[tuple[MeasuredRound, list[RoundBurst]]] = []
 
     def split(self, tracker: Tracker) -> Iterator[MeasuredRound]:
         table, spans = tracker.table, list(_spans(self._bursts, tracker))
@@ -162,7 +168,7 @@ class _Splitter:
                 self._sends += sends
                 self._listens += listens
                 self.fixed_j.append(radio + sleep - send - receive)
-            yield MeasuredRound(
+            measured = MeasuredRound(
                 round=table.numbers[span.air_round],
                 start_s=span.begin + table.wake_s,
                 children=len(slots.children),
@@ -171,6 +177,19 @@ class _Splitter:
                 control_j=max(0.0, round(radio - send - receive, 10)),
                 sleep_j=sleep,
             )
+            if seen and len(self.examples) < _EXAMPLES:
+                self.examples.append((measured, self._bursts_in(span, listens, sends)))
+            yield measured
+
+    def _bursts_in(self, span: _Span, listens: range, sends: range) -> list[RoundBurst]:
+        """In a crowded round, the last ones: the mote's own packet is among them."""
+        first, stop = np.searchsorted(self._bursts.start, (span.begin, span.end)).tolist()
+        parts = dict.fromkeys(listens, "receive") | dict.fromkeys(sends, "send")
+        return [
+            RoundBurst(parts.get(index, "control"), begin, end, float(self._joules[index]))
+            for index in range(first, stop)[-_MOST_SHOWN_BURSTS:]
+            for begin, end in [self._bursts.span_s[index].tolist()]
+        ]
 
     def _radio_and_sleep(self, spans: list[_Span]) -> tuple[list[float], list[float]]:
         bursts = self._bursts

@@ -1,4 +1,4 @@
-"""The rows of a Monsoon export as blocks of numbers, however the file spells them.
+"""The rows of a meter's export as blocks of numbers, however the file spells them.
 
 NumPy's parser takes each block whole. A block it declines is read again line by line, which is
 slow but can skip a row and say which."""
@@ -20,6 +20,7 @@ from .columns import Header, parse_header
 _LONGEST_LINE = 10_000
 _HEADER_WITHIN_LINES = 200
 _SAMPLED_LINES = 200
+_LISTED_NODES = 40
 _LARGEST = 1e19  # above epoch nanoseconds, and small enough that no product overflows
 _BAD_ROWS_ALLOWED, _BAD_SHARE_ALLOWED = 3, 0.01
 _COMMA_DECIMAL = re.compile(r"[-+]?[\d. ]*\d,\d+(e[-+]?\d+)?", re.IGNORECASE)
@@ -40,12 +41,17 @@ class _Spelling:
 class Rows:
     """Yields arrays whose first line is time and whose others follow `header.readings`."""
 
-    def __init__(self, blocks: Iterator[str], name: str) -> None:
-        self._text, self._name = blocks, name
+    def __init__(
+        self, blocks: Iterator[str], name: str, current_unit: str | None, node: int | None
+    ) -> None:
+        self._text, self._name, self._node = blocks, name, node
         self._line = 0
         self._separator = ","
-        self.header = self._find_header()
+        self.header = self._find_header(current_unit)
         self._wanted = [self.header.time, *(c.index for c in self.header.readings.values())]
+        if self.header.node is not None:
+            self._wanted.append(self.header.node)
+        self._nodes: set[int] = set()
         self._good = self._bad = 0
         self._first_bad = ""
         self._hash = hashlib.sha256()
@@ -68,28 +74,49 @@ class Rows:
             self._line += block.count("\n")
             self._good += values.shape[1]
             self._check_bad_rows()
+            if self.header.node is not None:
+                values = self._of_one_node(values)
             if values.size:
+                self._hash.update(values.T.tobytes())
                 yield values
+        if self._node is not None and self._nodes and self._node not in self._nodes:
+            raise self._which_node(f"no samples of node {self._node}, only of")
         if self._bad:
             self._check_bad_rows(finished=True)
             self.warnings.append(f"skipped {self._bad} unreadable row(s); {self._first_bad}.")
 
-    def _find_header(self) -> Header:
+    def _of_one_node(self, values: Floats) -> Floats:
+        self._nodes.update(map(int, np.unique(values[-1])[:_LISTED_NODES]))
+        if self._node is None:
+            if len(self._nodes) > 1:
+                raise self._which_node("samples of several nodes, such as")
+            return values[:-1]
+        chosen: Floats = values[:-1, values[-1] == self._node]
+        if chosen.size:
+            self._nodes.add(self._node)
+        return chosen
+
+    def _which_node(self, has: str) -> InputError:
+        listed = ", ".join(map(str, sorted(self._nodes)[:_LISTED_NODES]))
+        return InputError(f"{self._name} has {has} {listed}. Choose one with --node.")
+
+    def _find_header(self, current_unit: str | None) -> Header:
         block = ""
         while self._line < _HEADER_WITHIN_LINES and (block := block or next(self._text, "")):
             line, _, block = block.partition("\n")
             self._line += 1
             for self._separator, labels in header_candidates(line.strip()):
                 if self._separator != " " and (
-                    header := parse_header(labels, f"{self._name}, line {self._line}")
+                    header := parse_header(labels, f"{self._name}, line {self._line}", current_unit)
                 ):
                     self._text = itertools.chain([block], self._text)
                     return header
         if not self._line:
             raise InputError(f"{self._name} is empty.")
         raise InputError(
-            f"{self._name} is not a Monsoon CSV export: it has no header row with a time column "
-            "and a current or power column, such as 'Time (s),Main Avg Current (mA)'."
+            f"{self._name} is not a power meter's CSV: it has no header row with a time column "
+            "and a current or power column, such as 'Time (s),Current (mA)'. Export the capture "
+            "with its time stamps. Link files are read by import-links."
         )
 
     def _cells(self, line: str) -> list[str]:
@@ -162,10 +189,7 @@ class Rows:
         if any((rows[name] != b"").any() for name, _ in layout[self.header.width :]):
             return None
         values = np.array([rows[f"f{index}"] for index in self._wanted])
-        if not (np.abs(values) < _LARGEST).all():
-            return None
-        self._hash.update(values.T.tobytes())
-        return values
+        return values if (np.abs(values) < _LARGEST).all() else None
 
     def _parse_lines(self, block: str, spelling: _Spelling) -> Floats:
         rows = []
@@ -180,7 +204,6 @@ class Rows:
                 self._bad += 1
                 self._first_bad = self._first_bad or f"line {number} {error}"
         values = np.array(rows, dtype=np.float64).reshape(-1, len(self._wanted))
-        self._hash.update(values.tobytes())
         return values.T.copy()
 
     def _parse_row(self, cells: list[str], spelling: _Spelling) -> list[float]:

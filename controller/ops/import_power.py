@@ -1,19 +1,19 @@
 """Store a power trace, and tie it to the rounds of a run."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ...analysis.errors import InputError
 from ...analysis.power.align import MismatchError
-from ...analysis.power.monsoon import ReadOptions, Trace, read_trace
+from ...analysis.power.close_up import shown_bursts
+from ...analysis.power.monsoon import ReadOptions, Trace, read_stretch, read_trace
 from ...analysis.power.rounds import Measurement, measure_rounds
-from ...db import Store
+from ...db import Store, schema
 from ...db.power import NewTrace, add_trace
 from .power.run_record import RunRecord, load_record, timetables
-
-_MOST_SLEEP_MW = 1.0  # a TelosB sleeps on about 0.025 mW
+from .trace_checks import control_doubts, meter_doubts, succession
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,9 @@ class MeteredTrace:
     mote: int | None
     record: RunRecord | None
     measurement: Measurement | None
+    doubts: list[str] = field(default_factory=list)
+    replaces: list[int] = field(default_factory=list)  # ids of stored traces
+    close_up: dict[str, Any] | None = None
 
     @property
     def simulated(self) -> bool:
@@ -32,9 +35,7 @@ class MeteredTrace:
 
     @property
     def warnings(self) -> list[str]:
-        if self.record is None or self.measurement is None:
-            return self.trace.warnings
-        return self.trace.warnings + _doubts(self.trace, self.record, self.measurement)
+        return self.trace.warnings + self.doubts
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -50,7 +51,7 @@ class MeteredTrace:
 
     def details(self) -> dict[str, Any]:
         names = "mean_current_ma meter_channel time_unit host_stamped voltage_v voltage_source"
-        details = {name: getattr(self.trace, name) for name in names.split()}
+        details = {name: getattr(self.trace, name) for name in ("meter", *names.split())}
         if found := self.measurement:
             details |= {
                 "rounds": len(found.rounds),
@@ -73,9 +74,12 @@ def import_power(
     run: int | None = None,
     offset_s: float | None = None,
     options: ReadOptions | None = None,
+    replacing: bool = False,
 ) -> tuple[int, MeteredTrace]:
     """Returns the stored trace's id too. A trace that is refused leaves nothing in the store."""
-    metered = read_metered(store, path, mote=mote, run=run, offset_s=offset_s, options=options)
+    metered = read_metered(
+        store, path, mote=mote, run=run, offset_s=offset_s, options=options, replacing=replacing
+    )
     return save_metered(store, metered), metered
 
 
@@ -87,8 +91,12 @@ def read_metered(
     run: int | None = None,
     offset_s: float | None = None,
     options: ReadOptions | None = None,
+    replacing: bool = False,
 ) -> MeteredTrace:
-    """Only a `run` needs the store."""
+    """Only a `run` needs the store. `replacing` allows a run's measured figures to change."""
+    options = options or ReadOptions()
+    if options.node is None:
+        options = replace(options, node=mote)
     if offset_s is not None and (run is None or not math.isfinite(offset_s)):
         raise InputError("--offset is a number of seconds, and needs --run and --mote.")
     if run is None:
@@ -110,7 +118,30 @@ def read_metered(
         raise MismatchError(
             f"{path} was not matched to mote {mote} in run {run}: {error}. Nothing was stored."
         ) from None
-    return MeteredTrace(str(path), trace, mote, record, measurement)
+    earlier = succession(store, run, mote, trace, measurement, replacing)
+    doubts = [
+        *meter_doubts(trace, record, measurement),
+        *control_doubts(store, record, mote, measurement),
+        *earlier.warnings,
+    ]
+    close_up = _close_up(Path(path), options, trace, measurement)
+    return MeteredTrace(
+        str(path), trace, mote, record, measurement, doubts, earlier.removed, close_up
+    )
+
+
+def _close_up(
+    path: Path, options: ReadOptions, trace: Trace, found: Measurement
+) -> dict[str, Any] | None:
+    shown, bursts = found.example
+    if not bursts or not path.is_file():  # a pipe cannot be read again
+        return None
+    samples = read_stretch(path, options, trace, bursts[0].begin_s, bursts[-1].end_s)
+    return {
+        "round": shown.round,
+        "sleep_j": shown.sleep_j,
+        "bursts": shown_bursts(bursts, shown.start_s, samples),
+    }
 
 
 def save_metered(store: Store, metered: MeteredTrace) -> int:
@@ -125,30 +156,11 @@ def save_metered(store: Store, metered: MeteredTrace) -> int:
         duration_s=trace.duration_s,
         mean_power_mw=trace.mean_power_mw,
         energy_j=trace.energy_j,
-        details=metered.details() | {"profile_mw": trace.profile_mw},
+        details=metered.details() | {"profile_mw": trace.profile_mw, "close_up": metered.close_up},
     )
-    return add_trace(store, new, metered.measurement.rounds if metered.measurement else ())
-
-
-def _doubts(trace: Trace, record: RunRecord, found: Measurement) -> list[str]:
-    doubts = []
-    if len(found.rounds) < record.rounds:
-        doubts.append(f"The trace shows {len(found.rounds)} of the run's {record.rounds} rounds.")
-    if found.off_schedule:
-        doubts.append(
-            f"The mote missed its slots in {found.off_schedule} round(s), as after a reboot. "
-            "Their radio energy counts as control, and they are left out of the fit."
-        )
-    if found.fit.sleep_mw < 0:
-        doubts.append(
-            f"Sleep reads {found.fit.sleep_mw:.2g} mW: the meter's zero error is larger than the "
-            "sleep current, so the fixed cost of a round is too low."
-        )
-    if found.fit.sleep_mw > _MOST_SLEEP_MW:
-        doubts.append(
-            f"The mote sleeps on {found.fit.sleep_mw:.3g} mW, far above a TelosB's. Check that "
-            "USB is unplugged and no LED is on."
-        )
-    if record.run.simulated and not trace.simulated:
-        doubts.append(f"Run {record.run.id} is simulated, so the trace is stored as simulated.")
-    return doubts
+    traces = schema.power_traces
+    with store.write() as connection:
+        # Added first, so that it does not get the id of one that it replaces.
+        number = add_trace(store, new, metered.measurement.rounds if metered.measurement else ())
+        connection.execute(traces.delete().where(traces.c.id.in_(metered.replaces)))
+    return number

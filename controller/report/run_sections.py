@@ -7,16 +7,18 @@ from statistics import fmean
 
 from ...analysis import plots
 from ...analysis.intervals import CONFIDENCE, wilson_interval
+from ...analysis.plots.runs import round_close_up
 from ...analysis.tree import Tree
 from ...db import Store
 from ...db.deployments import Deployment
 from ...db.power import StoredTrace
 from ...db.reception import load_reception
 from ...db.rounds import RoundCounts, TreeChange
-from ...db.runs import Run
+from ...db.runs import Run, load_run
 from ..ops.monitor.totals import share_of
 from ..ops.planning import Setting
 from ..ops.power import RunEnergy
+from ..protocol.wire import TICKS_PER_SECOND
 from ..wording.energy import fit_line, lifetime_lines, microjoules
 from ..wording.findings import lifetime_cell
 from ..wording.phrases import counted, mote_cell, share, simulated_mark
@@ -44,6 +46,21 @@ _SOURCES = {
 def measured_interval(counts: RoundCounts) -> str:
     low, high = wilson_interval(counts.complete, counts.rounds - counts.unknown)
     return f"{CONFIDENCE:.0%}: {low:.3f} to {high:.3f}"
+
+
+def _what_ran(store: Store, run: Run, deployment: Deployment) -> list[str]:
+    label = run.settings.get("label") or load_run(store, deployment.run_id).settings.get("label")
+    algorithm = deployment.solution.get("algorithm")
+    period_s = int(run.settings["period_ticks"]) / TICKS_PER_SECOND
+    named = f" (“{label}”)" if label else ""
+    planned = f" (algorithm: {algorithm})" if algorithm else ""
+    sentences = [
+        f"Run {run.id}{named} ran deployment {deployment.id}{planned}, at one round every "
+        f"{period_s:.4g} s."
+    ]
+    if problems := run.summary.get("problems"):
+        sentences.append(f"Its status is “{run.status}”: {' '.join(problems)}")
+    return sentences
 
 
 def reception(
@@ -91,7 +108,7 @@ def reception(
     return Section(
         "reception",
         "Reception by round",
-        [text],
+        [*_what_ran(store, run, deployment), text],
         [Picture(figure, caption)],
         [Table("Each link, surveyed and delivered", columns, rows, (0, 1))],
         simulated=run.simulated,
@@ -110,6 +127,13 @@ def tree_changes(run: Run, sink: int, setting: Setting, changes: Sequence[TreeCh
         sentences.append(f"A change took {fmean(messages):.1f} announcements on average.")
     if len(changes) > _MOST_CHANGES:
         sentences.append(f"The last {_MOST_CHANGES} are listed.")
+
+    def surveyed(child: int | None, parent: int | None) -> str:
+        if child is None or parent is None:
+            return "-"
+        return cell(setting.survey.links.get((child, parent)), ".3f")
+
+    columns = ["Round", "Mote", "From", "To", "Cause", "Old link surveyed", "New link surveyed"]
     rows = [
         [
             str(change.round),
@@ -118,6 +142,7 @@ def tree_changes(run: Run, sink: int, setting: Setting, changes: Sequence[TreeCh
                 for mote in (change.mover, change.old_parent, change.new_parent)
             ),
             change.cause,
+            *(surveyed(change.mover, parent) for parent in (change.old_parent, change.new_parent)),
             cell(change.messages, "d"),
         ]
         for change in changes[-_MOST_CHANGES:]
@@ -127,7 +152,7 @@ def tree_changes(run: Run, sink: int, setting: Setting, changes: Sequence[TreeCh
         "Tree changes",
         sentences,
         [tree_picture(setting, Tree(sink, changes[-1].parents), "The last tree, as surveyed")],
-        [Table("", ["Round", "Mote", "From", "To", "Cause", "Messages"], rows, (1, 2, 3, 4))],
+        [Table("", [*columns, "Messages"], rows, (1, 2, 3, 4))],
         simulated=run.simulated,
     )
 
@@ -167,15 +192,23 @@ def power_traces(traces: Sequence[StoredTrace], names: Mapping[int, str]) -> Sec
         ]
         for trace in traces
     ]
-    pictures = [
-        Picture(
-            plots.power_profile(
-                t.profile_mw, t.duration_s, Path(t.source).name, simulated=t.simulated
-            ),
-            f"Mean power over {len(t.profile_mw)} equal stretches.",
-        )
-        for t in traces[-_MOST_TRACES:]
-    ]
+    pictures = [each for trace in traces[-_MOST_TRACES:] for each in _pictures(trace, names)]
     table = Table("", ["File", "Mote", "Samples", "Seconds", "Mean mW", "Joules"], rows, (0, 1))
     simulated = all(trace.simulated for trace in traces)
     return Section("power", "Power traces", [], pictures, [table], simulated=simulated)
+
+
+def _pictures(trace: StoredTrace, names: Mapping[int, str]) -> list[Picture]:
+    profile = plots.power_profile(
+        trace.profile_mw, trace.duration_s, Path(trace.source).name, simulated=trace.simulated
+    )
+    pictures = [Picture(profile, f"Mean power over {len(trace.profile_mw)} equal stretches.")]
+    if (shown := trace.details.get("close_up")) and trace.mote is not None:
+        caption = (
+            f"Round {shown['round']} of mote {mote_cell(trace.mote, names)}, close up. Each burst "
+            f"begins with the radio's waking. Sleep took {microjoules(shown['sleep_j'])} µJ."
+        )
+        pictures.append(
+            Picture(round_close_up(shown["bursts"], simulated=trace.simulated), caption)
+        )
+    return pictures

@@ -27,7 +27,10 @@ _VOLTAGE_SOURCES = {
 
 
 def import_power(
-    file: Annotated[Path, Argument(metavar="FILE", help="A PowerTool or PyMonsoon CSV.")],
+    file: Annotated[
+        Path,
+        Argument(metavar="FILE", help="The CSV of a Monsoon, PPK2, Joulescope, Otii or FlockLab."),
+    ],
     mote: Annotated[
         int | None, Option(min=0, max=65534, metavar="ID", help="The mote that the meter was on.")
     ] = None,
@@ -42,6 +45,9 @@ def import_power(
             show_default="found from the motes' marks",
         ),
     ] = None,
+    replace: Annotated[
+        bool, Option("--replace", help="Replace a trace of this mote that gave other figures.")
+    ] = False,
     voltage: Annotated[
         float | None, Option(metavar="VOLTS", help="The supply.", rich_help_panel=_OPEN)
     ] = None,
@@ -53,22 +59,43 @@ def import_power(
         str | None,
         Option(metavar="s|ms|us|ns", help="What the time column holds.", rich_help_panel=_OPEN),
     ] = None,
+    current_unit: Annotated[
+        str | None,
+        Option(metavar="A|mA|uA", help="What the current column holds.", rich_help_panel=_OPEN),
+    ] = None,
+    node: Annotated[
+        int | None,
+        Option(
+            metavar="ID",
+            help="Whose samples to take from a file with several nodes.",
+            show_default="--mote",
+            rich_help_panel=_OPEN,
+        ),
+    ] = None,
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:
-    """Store a Monsoon power trace; with --run and --mote, the energy of each round too."""
+    """Store a power trace; with --run and --mote, the energy of each round too."""
     from contextlib import nullcontext
 
+    from ....analysis.power.columns import CURRENT_UNITS
     from ....analysis.power.monsoon import ReadOptions
     from ....db import find_store, open_store
     from ...ops.import_power import read_metered, save_metered
 
+    units = {unit.casefold(): unit for unit in CURRENT_UNITS} | {"μa": "uA"}
     chosen = ReadOptions(
-        voltage, meter_channel and meter_channel.lower(), time_unit and time_unit.lower()
+        voltage,
+        meter_channel and meter_channel.lower(),
+        time_unit and time_unit.lower(),
+        current_unit and units.get(current_unit.casefold(), current_unit),
+        node,
     )
     # A store is made only once there is something to put in it.
     with find_store(db) or nullcontext() as found:
-        metered = read_metered(found, file, mote=mote, run=run, offset_s=offset, options=chosen)
+        metered = read_metered(
+            found, file, mote=mote, run=run, offset_s=offset, options=chosen, replacing=replace
+        )
     with open_store(db) as store:
         number = save_metered(store, metered)
     for warning in metered.warnings:
@@ -83,10 +110,12 @@ def _describe(number: int, metered: "MeteredTrace") -> list[str]:
     trace, found = metered.trace, metered.measurement
     volts = f" ({trace.voltage_v:.3g} V)" if trace.voltage_v else ""
     spacing = ", stamped by the host, so samples were spaced evenly" if trace.host_stamped else ""
+    meter = f"Layout: {trace.meter}. " if trace.meter else ""
     lines = [
         f"Trace {number}{simulated_mark(metered.simulated)}: {trace.samples:,} samples, "
         f"{trace.duration_s:.6g} s, mean {trace.mean_power_mw:.5g} mW, {trace.energy_j:.5g} J.",
-        f"Channel: {trace.meter_channel}. Power: {_VOLTAGE_SOURCES[trace.voltage_source]}{volts}. "
+        f"{meter}Channel: {trace.meter_channel}. "
+        f"Power: {_VOLTAGE_SOURCES[trace.voltage_source]}{volts}. "
         f"Time: {trace.time_unit}{spacing}.",
     ]
     if found is None:

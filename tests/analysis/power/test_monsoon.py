@@ -202,7 +202,7 @@ def test_a_stray_bad_row_is_named(read, row):
     [
         ("", "is empty"),
         (bytes(range(256)), "binary"),
-        ("src,dst,prr\n1,2,0.5\n", "not a Monsoon CSV"),
+        ("src,dst,prr\n1,2,0.5\n", "not a power meter's CSV.*import-links"),
         (HEADER + "\n", "at least two"),
         ("Time (s),Main Avg Current (mA)\n0,5\n1,5\n", "--voltage"),
         ("Time (s),Main Avg Current\n0,5\n1,5\n", "no known unit"),

@@ -99,6 +99,9 @@ def test_the_figures_are_those_of_the_stored_rounds(job):
 
     changes = rounds.load_tree_changes(store, run)
     assert [int(row[0]) for row in page.rows["changes"][1:]] == [c.round for c in changes] != []
+    surveyed = surveys.load_survey(store, job[2].survey).links
+    new_links = [f"{surveyed[c.mover, c.new_parent]:.3f}" for c in changes]
+    assert [row[-2] for row in page.rows["changes"][1:]] == new_links
     parents = {int(row[0].split()[0]): int(row[1].split()[0]) for row in page.rows["network"][1:]}
     assert parents == TREE
 
