@@ -1,7 +1,7 @@
 # The TelosB image. docs/internals/firmware.md has the details.
 #
-#   make            build it and update telosb.ihex and telosb.json, which are committed
-#   make check      build it afresh and compare it with those two
+#   make            build it and update telosb.ihex, telosb.elf and telosb.json, which are committed
+#   make check      build it afresh and compare it with those three
 #   make toolchain  only get the tools (both of the above do)
 #   make clean
 
@@ -27,11 +27,13 @@ ASSEMBLED    := $(patsubst $(RUNTIME)/%.S,$(BUILD)/%.o,$(sort $(wildcard $(RUNTI
 
 all: $(BUILD)/telosb.json
 	cp $(BUILD)/telosb.ihex $(BUILD)/telosb.json .
+	cp $(BUILD)/shipped.elf telosb.elf
 
 check:
-	rm -f $(BUILD)/*.o $(BUILD)/telosb.*
+	rm -f $(BUILD)/*.o $(BUILD)/telosb.* $(BUILD)/shipped.elf
 	$(MAKE) $(BUILD)/telosb.json
-	@diff telosb.json $(BUILD)/telosb.json && cmp telosb.ihex $(BUILD)/telosb.ihex || \
+	@diff telosb.json $(BUILD)/telosb.json && cmp telosb.ihex $(BUILD)/telosb.ihex && \
+	  cmp telosb.elf $(BUILD)/shipped.elf || \
 	  { echo "The committed image is not what the sources build: run make -C firmware."; exit 1; }
 	@echo "The committed image is what the sources build."
 
@@ -67,5 +69,10 @@ $(BUILD)/telosb.elf: $(ASSEMBLED) $(BUILD)/telosb.o $(BUILD)/core.o
 $(BUILD)/telosb.ihex: $(BUILD)/telosb.elf
 	llvm-objcopy-14 -O ihex $< - | tr -d '\r' > $@
 
-$(BUILD)/telosb.json: $(BUILD)/telosb.ihex
-	$(MANIFEST) write $(BUILD)/telosb.elf $< $@
+# Without the tools' versions and the names of their input files.
+$(BUILD)/shipped.elf: $(BUILD)/telosb.elf
+	llvm-objcopy-14 --strip-debug --remove-section=.comment $< $@
+	chmod a-x $@
+
+$(BUILD)/telosb.json: $(BUILD)/shipped.elf $(BUILD)/telosb.ihex
+	$(MANIFEST) write $^ $@

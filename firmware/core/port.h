@@ -19,7 +19,7 @@ enum {
   PORT_FOUND_NO_USB_PIN = 0x01, /* the host is there, but the pin that shows USB power is low */
   PORT_FOUND_BAD_SUPPLY = 0x02, /* the supply reads lower than the CPU can run on */
   PORT_FOUND_DCO_OFF = 0x04,    /* the CPU's oscillator cannot reach its frequency */
-  PORT_FOUND_NO_CRYSTAL = 0x08, /* ticks come from the CPU's oscillator, too rough for a run */
+  PORT_FOUND_NO_CRYSTAL = 0x08, /* time stands still, so the mote can only answer the host */
   PORT_FOUND_IMAGE_ID = 0x10    /* no id is stored, so it is the image's TOS_NODE_ID */
 };
 

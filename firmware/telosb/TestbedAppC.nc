@@ -2,7 +2,7 @@
 configuration TestbedAppC {}
 implementation {
   components CorePortP, MainC, Cc2420C, UsbC, LedsC, Ds2411C, new AlarmC();
-  components Msp430TimerC, Msp430AdcC, SettingsC, Msp430WatchdogC;
+  components Msp430TimerC, Msp430AdcC, Msp430DcoC, SettingsC, Msp430WatchdogC;
 
   CorePortP.Boot -> MainC;
   CorePortP.LocalTime -> Msp430TimerC;
@@ -17,5 +17,8 @@ implementation {
   CorePortP.Id -> SettingsC.Id;
   CorePortP.Network -> SettingsC.Network;
   CorePortP.Channel -> SettingsC.Channel;
+  CorePortP.Findings -> UsbC;
   CorePortP.Findings -> Msp430AdcC;
+  CorePortP.Findings -> Msp430DcoC;
+  CorePortP.Findings -> SettingsC;
 }

@@ -44,6 +44,7 @@ def describe(elf: Path, image: Path) -> dict[str, object]:
         "flash_bytes": code + initialised,
         "static_ram_bytes": initialised + zeroed,
         "image": digest(image),
+        "elf": hashlib.sha256(elf.read_bytes()).hexdigest(),
         "sources": source_digests(),
     }
 

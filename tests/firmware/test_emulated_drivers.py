@@ -171,8 +171,9 @@ def test_off_usb_it_sleeps_in_lpm3_with_every_free_pin_driven(pair):
     assert pair.events(1, messages.Report)[-1].readings == 2
     assert after.flash_asleep
     inputs = {port: ~pair.peek(2, address) & 0xFF for port, address in DIRECTIONS.items()}
-    # The radio's four outputs, the bootloader's two pins, USB power, 1-Wire and the button.
-    assert inputs == {1: 0x1F, 2: 0x94, 3: 0, 4: 0x02, 5: 0, 6: 0}
+    # The radio's four outputs, the bootloader's two pins, USB power, 1-Wire, the button, and
+    # the SPI input, which the radio may drive.
+    assert inputs == {1: 0x1F, 2: 0x94, 3: 0x04, 4: 0x02, 5: 0, 6: 0}
     assert pair.peek(2, P3OUT) == pair.peek(2, P3SEL) == 0
 
     pair.tell("usb", 2, 1)

@@ -1,5 +1,7 @@
 """The committed image, checked without a cross-compiler. `make -C firmware check` rebuilds it."""
 
+import hashlib
+import re
 import runpy
 from types import SimpleNamespace
 
@@ -26,3 +28,10 @@ def test_every_firmware_source_is_watched():
 def test_image_leaves_15_percent_of_the_flash_free():
     used = len(hex_data(FIRMWARE / "telosb.ihex"))
     assert used == MANIFEST["flash_bytes"] <= FLASH_ALLOWED
+
+
+def test_the_elf_is_current_takes_an_id_and_names_no_folder():
+    elf = (FIRMWARE / "telosb.elf").read_bytes()
+    assert hashlib.sha256(elf).hexdigest() == MANIFEST["elf"]
+    assert b"\0TOS_NODE_ID\0" in elf
+    assert not re.search(rb"/[a-z]{3,}/|\.(c|nc|S)\0[A-Za-z_]{4}", elf)

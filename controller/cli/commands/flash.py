@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 def flash(
     image_file: Annotated[
         Path | None,
-        Option("--image", metavar="FILE", help="Intel HEX file.", show_default="the shipped image"),
+        Option(
+            "--image", metavar="FILE", help="Intel HEX or ELF.", show_default="the shipped image"
+        ),
     ] = None,
     yes: Annotated[
         bool, Option("--yes", help="Also erase USB devices that are not known to be motes.")

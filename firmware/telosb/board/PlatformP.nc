@@ -22,7 +22,7 @@ implementation {
     P4DIR = (uint8_t)~P4_RADIO_SFD;
     P4SEL = P4_RADIO_SFD;
     P3OUT = 0;
-    P3DIR = (uint8_t)~(P3_UART_TX | P3_UART_RX); /* UsbP decides about these */
+    P3DIR = (uint8_t)~(P3_SPI_IN | P3_UART_TX | P3_UART_RX); /* UsbP decides about the UART's */
     P5OUT = 0xff;
     P5DIR = 0xff;
     P6OUT = 0;

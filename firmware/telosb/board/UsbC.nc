@@ -1,14 +1,18 @@
-/** The serial line, which is powered only while the mote is on USB. */
+/** The serial line, which is powered only while a host is there. */
 configuration UsbC {
   provides interface SerialStream;
-  provides interface Get<bool> as Present;
+  provides interface Get<bool> as Listening;
+  provides interface Findings;
 }
 implementation {
-  components UsbP, Msp430UartC, MainC, HeartbeatC;
+  components UsbP, Msp430UartC, Msp430DcoC, MainC, HeartbeatC;
 
-  SerialStream = Msp430UartC;
-  Present = UsbP;
+  SerialStream = UsbP;
+  Listening = UsbP;
+  Findings = UsbP;
   MainC.SoftwareInit -> UsbP;
+  UsbP.Line -> Msp430UartC;
   UsbP.Uart -> Msp430UartC;
+  UsbP.CpuSpeed -> Msp430DcoC;
   UsbP.Heartbeat -> HeartbeatC;
 }

@@ -1,6 +1,6 @@
 /** The caller selects the chip. Every command returns with the bus at rest. */
 interface SpiBus {
-  /** Off, the three lines are held low, since an unselected chip lets its output float. */
+  /** Off, clock and output are low. The input stays one, as in TinyOS: the radio may drive it. */
   async command void setPower(bool on);
   async command uint8_t exchange(uint8_t byte);
   async command void write(const uint8_t *bytes, uint8_t length);

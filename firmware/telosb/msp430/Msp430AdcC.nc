@@ -1,6 +1,7 @@
 configuration Msp430AdcC {
   provides interface Get<uint16_t> as SupplyMillivolts;
   provides interface Get<uint16_t> as TemperatureMillivolts;
+  provides interface Get<bool> as FlashWritable;
   provides interface Findings;
 }
 implementation {
@@ -8,6 +9,7 @@ implementation {
 
   SupplyMillivolts = Msp430AdcP.SupplyMillivolts;
   TemperatureMillivolts = Msp430AdcP.TemperatureMillivolts;
+  FlashWritable = Msp430AdcP;
   Findings = Msp430AdcP;
   Msp430AdcP.Heartbeat -> HeartbeatC;
   Msp430AdcP.Settling -> AlarmC;

@@ -7,6 +7,7 @@
 module Msp430AdcP {
   provides interface Get<uint16_t> as SupplyMillivolts;
   provides interface Get<uint16_t> as TemperatureMillivolts;
+  provides interface Get<bool> as FlashWritable;
   provides interface Findings;
   uses interface Heartbeat;
   uses interface Alarm as Settling;
@@ -15,16 +16,19 @@ module Msp430AdcP {
 implementation {
   enum {
     SETTLING_TICKS = 560, /* 17 ms (MSP430x1xx user's guide, section 17.2.3) */
+    FALLING_TICKS = 2300, /* 70 ms from 2.5 to 1.5 V (TinyOS's Msp430RefVoltGenerator.h) */
     BEATS_PER_SUPPLY = 64,
     RESULT_POLLS = 200,   /* a conversion takes under 100 us */
     SATURATED = 4080,
     LEAST_MILLIVOLTS = 1800, /* at which the MSP430F1611 runs (its data sheet) */
+    USUAL_MILLIVOLTS = 3000,
+    WRITE_MILLIVOLTS = 2700, /* the least at which it writes its flash reliably */
     TEMPERATURE = SREF_0 | INCH_10,
     HALF_SUPPLY = SREF_1 | INCH_11
   };
 
   uint16_t m_reference; /* the reference's bits of ADC12CTL0 */
-  uint16_t m_supply;
+  uint16_t m_supply;    /* 0 until measured */
   uint8_t m_beats;
 
   /* Samples for 256 cycles of the ADC's own 5 MHz: the temperature sensor needs 30 us. */
@@ -42,10 +46,15 @@ implementation {
     return polls ? ((uint32_t)count * fullScale) >> 12 : 0;
   }
 
+  /* The first time, a reset may just have cut short a measurement at 2.5 V. */
   void setReference(uint16_t bits) {
+    uint16_t ticks = m_supply ? SETTLING_TICKS : FALLING_TICKS;
     ADC12CTL0 = m_reference = bits;
-    if (bits) call Settling.startAt(call LocalTime.get() + SETTLING_TICKS);
+    if (bits) call Settling.startAt(call LocalTime.get() + ticks);
   }
+
+  /* The CPU is running, so the supply is not that low: the converter is at fault. */
+  bool misread() { return m_supply && m_supply < LEAST_MILLIVOLTS; }
 
   event void Heartbeat.beat() {
     if (m_beats++ % BEATS_PER_SUPPLY == 0) setReference(REFON);
@@ -55,6 +64,7 @@ implementation {
   task void measureSupply() {
     bool high = (m_reference & REF2_5V) != 0;
     m_supply = convert(HALF_SUPPLY, high ? 5000 : 3000);
+    if (!m_supply) m_supply = 1;
     setReference(!high && m_supply >= 3000UL * SATURATED / 4096 ? REFON | REF2_5V : 0);
   }
 
@@ -62,9 +72,11 @@ implementation {
 
   command uint16_t SupplyMillivolts.get() { return m_supply; }
 
-  command uint16_t TemperatureMillivolts.get() { return convert(TEMPERATURE, m_supply); }
-
-  command findings_t Findings.get() {
-    return m_supply < LEAST_MILLIVOLTS ? PORT_FOUND_BAD_SUPPLY : 0;
+  command uint16_t TemperatureMillivolts.get() {
+    return convert(TEMPERATURE, m_supply < LEAST_MILLIVOLTS ? USUAL_MILLIVOLTS : m_supply);
   }
+
+  command bool FlashWritable.get() { return m_supply >= WRITE_MILLIVOLTS || misread(); }
+
+  command findings_t Findings.get() { return misread() ? PORT_FOUND_BAD_SUPPLY : 0; }
 }

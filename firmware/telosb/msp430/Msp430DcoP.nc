@@ -1,10 +1,12 @@
 /**
- * Keeps the CPU's oscillator at 2^22 Hz, 128 cycles a tick. It drifts with heat and supply, and the
- * UART's bit time with it. Timer A counts its cycles.
+ * Keeps the CPU's oscillator at 2^22 Hz, 128 cycles a tick. It drifts with heat and supply, and
+ * cannot always be brought back. Timer A counts its cycles.
  */
 module Msp430DcoP {
   provides interface Init;
   provides interface BusyWait;
+  provides interface Get<uint16_t> as Speed; /* as last measured, in 1024 Hz; 0 if it never was */
+  provides interface Findings;
   uses interface LocalTime;
   uses interface Heartbeat;
   uses interface Switch as NoCrystal;
@@ -13,15 +15,18 @@ implementation {
   enum {
     CYCLES_PER_TICK = 128,
     SAMPLE_TICKS = 32,
+    TARGET = SAMPLE_TICKS * CYCLES_PER_TICK,
     SAMPLE_TICKS_MAX = 256, /* Timer A wraps after 512 */
     EDGE_POLLS = 100,       /* several ticks at any setting */
     STEADY_SAMPLES = 64,
     CRYSTAL_SAMPLES = 4000, /* some seconds */
     TOLERANCE = 160,        /* one part in this many, more than a step of DCOCTL */
+    NOTABLY_OFF = 50,
     FAR_OFF = 16,
     DCOCTL_MAX = 0xe0,      /* on the top tap the modulation bits do nothing */
     RSEL_MAX = RSEL2 | RSEL1 | RSEL0,
     FIRST_SETTING = 0x760,  /* about 3 MHz: as it leaves reset, the CPU is too slow to see edges */
+    TOP_SETTING = 0x7e0,
     BEATS_PER_CHECK = 4
   };
 
@@ -31,6 +36,7 @@ implementation {
   } edge_t;
 
   edge_t m_from;
+  uint16_t m_speed;
   uint8_t m_beats;
 
   /* Both counters as the next tick starts. FALSE if the crystal is still. */
@@ -45,15 +51,20 @@ implementation {
     return polls != 0;
   }
 
-  /* Cycles in SAMPLE_TICKS, or 0 if the crystal is still. */
+  /* Cycles in SAMPLE_TICKS, which is the speed in 1024 Hz. */
+  uint16_t speedBetween(const edge_t *from, const edge_t *to) {
+    return (uint32_t)(uint16_t)(to->cycle - from->cycle) * SAMPLE_TICKS /
+           (uint16_t)(to->tick - from->tick);
+  }
+
+  /* The speed, or 0 if the crystal is still. */
   uint16_t sample() {
     edge_t from, to;
     if (!awaitEdge(&from)) return 0;
     do {
       if (!awaitEdge(&to)) return 0;
     } while ((uint16_t)(to.tick - from.tick) < SAMPLE_TICKS);
-    return (uint32_t)(uint16_t)(to.cycle - from.cycle) * SAMPLE_TICKS /
-           (uint16_t)(to.tick - from.tick);
+    return speedBetween(&from, &to);
   }
 
   bool within(uint16_t value, uint16_t target, uint16_t parts) {
@@ -89,31 +100,36 @@ implementation {
     uint16_t setting = 0, bit;
     for (bit = 0x400; bit; bit >>= 1) {
       apply(setting | bit);
-      if (sample() <= SAMPLE_TICKS * CYCLES_PER_TICK) setting |= bit;
+      if (sample() <= TARGET) setting |= bit;
     }
     apply(setting);
+    m_speed = sample();
   }
 
   command void Init.init() {
     apply(FIRST_SETTING);
     TACTL = TASSEL_2 | MC_2 | TACLR;
-    /* Nothing can be timed without the crystal: say so, and keep trying. */
-    while (!awaitCrystal()) call NoCrystal.set(TRUE);
-    call NoCrystal.set(FALSE);
-    search();
+    if (awaitCrystal()) {
+      search();
+    } else { /* the setting that the data sheet bounds most closely; check() takes a late start */
+      apply(TOP_SETTING);
+      call NoCrystal.set(TRUE);
+    }
   }
 
-  /* One step towards the target. Returns whether anything changed. */
-  bool trim(uint16_t cycles, uint16_t target) {
-    if (within(cycles, target, TOLERANCE)) return FALSE;
-    if (DCOCTL == (cycles > target ? 0 : DCOCTL_MAX)) {
+  /* One step towards the target. Returns whether to measure again. */
+  bool trim(uint16_t speed) {
+    call NoCrystal.set(FALSE);
+    m_speed = speed;
+    if (within(speed, TARGET, TOLERANCE)) return FALSE;
+    if (DCOCTL == (speed > TARGET ? 0 : DCOCTL_MAX)) {
       /* A slow part that is warm or low on supply has no more to give: searching would only
        * stall it again at every check. */
-      bool flatOut = cycles < target && (BCSCTL1 & RSEL_MAX) == RSEL_MAX;
-      if (!flatOut && !within(cycles, target, FAR_OFF)) search();
+      bool flatOut = speed < TARGET && (BCSCTL1 & RSEL_MAX) == RSEL_MAX;
+      if (!flatOut && !within(speed, TARGET, FAR_OFF)) search();
       return FALSE;
     }
-    DCOCTL += cycles > target ? -1 : 1;
+    DCOCTL += speed > TARGET ? -1 : 1;
     return TRUE;
   }
 
@@ -125,13 +141,22 @@ implementation {
     ticks = to.tick - m_from.tick;
     if (ticks < SAMPLE_TICKS)
       post check();
-    else if (ticks < SAMPLE_TICKS_MAX && trim(to.cycle - m_from.cycle, ticks * CYCLES_PER_TICK) &&
-             awaitEdge(&m_from))
+    else if (ticks < SAMPLE_TICKS_MAX && trim(speedBetween(&m_from, &to)) && awaitEdge(&m_from))
       post check();
   }
 
   event void Heartbeat.beat() {
     if (++m_beats % BEATS_PER_CHECK == 0 && awaitEdge(&m_from)) post check();
+  }
+
+  command uint16_t Speed.get() { return m_speed; }
+
+  /* It looks at the crystal itself: one that has stopped brings no more heartbeats. */
+  command findings_t Findings.get() {
+    uint16_t polls = EDGE_POLLS, tick = TBR;
+    while (TBR == tick && --polls) {}
+    if (!polls || !m_speed) return PORT_FOUND_NO_CRYSTAL;
+    return within(m_speed, TARGET, NOTABLY_OFF) ? 0 : PORT_FOUND_DCO_OFF;
   }
 
   command void BusyWait.wait(uint16_t microseconds) {

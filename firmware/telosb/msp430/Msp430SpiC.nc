@@ -20,11 +20,9 @@ implementation {
         U0MCTL = 0;
         ME1 |= USPIE0;
         U0CTL = CHAR | SYNC | MM;
-        P3DIR &= ~P3_SPI_IN;
         P3SEL |= LINES;
       } else {
         P3SEL &= ~LINES;
-        P3DIR |= P3_SPI_IN;
         ME1 &= ~USPIE0;
       }
     }

@@ -1,12 +1,10 @@
 /** USART1 at 115200 baud, 8N1. The handlers are short: a byte comes every 364 cycles. */
 module Msp430UartC {
-  provides interface Switch as Power;
+  provides interface UartControl;
   provides interface SerialStream;
 }
 implementation {
   enum {
-    DIVISOR = 36,      /* 2^22 / 115200 = 36.41 */
-    MODULATION = 0x4a, /* bits 1, 3 and 6 of every eight take one more cycle */
     RING_SIZE = 256,   /* so that a byte index wraps by itself */
     CHUNK_SIZE = 32    /* bytes a task, so that the radio's tasks get their turn */
   };
@@ -14,26 +12,33 @@ implementation {
   /* Each ring has one writer and one reader, which meet only at the indices. */
   norace uint8_t m_in[RING_SIZE], m_out[RING_SIZE];
   uint8_t m_inHead, m_inTail, m_outHead, m_outTail;
-  bool m_on, m_sending;
+  bool m_sending;
 
-  command void Power.set(bool on) {
+  /* The bits that take one more cycle, spread evenly. At 2^22 Hz: 3 of 8, which is 0x4a. */
+  uint8_t modulation(uint8_t eighths) {
+    uint8_t bits = 0, bit, owed = 4;
+    for (bit = 1; bit; bit <<= 1) {
+      owed = owed % 8 + eighths;
+      if (owed >= 8) bits |= bit;
+    }
+    return bits;
+  }
+
+  command void UartControl.restart(uint16_t cyclesPerByte, bool connected) {
+    uint8_t longBits = modulation(cyclesPerByte % 8);
     atomic {
-      m_on = on;
       m_sending = FALSE;
       m_outHead = m_outTail;
       U1CTL = SWRST | CHAR; /* which also disables both interrupts */
-      ME2 &= ~(UTXE1 | URXE1);
-      if (on) {
-        U1TCTL = SSEL1;
-        U1RCTL = URXEIE; /* take bad bytes too: only reading one clears its error flags */
-        U1BR0 = DIVISOR;
-        U1BR1 = 0;
-        U1MCTL = MODULATION;
-        ME2 |= UTXE1 | URXE1;
-        U1CTL = CHAR;
-        IFG2 &= ~(UTXIFG1 | URXIFG1);
-        IE2 |= UTXIE1 | URXIE1;
-      }
+      U1TCTL = SSEL1;
+      U1RCTL = connected ? URXEIE : 0; /* only reading a bad byte clears its error flags */
+      U1BR0 = cyclesPerByte / 8;
+      U1BR1 = 0;
+      U1MCTL = longBits;
+      ME2 |= UTXE1 | URXE1;
+      U1CTL = CHAR;
+      IFG2 &= ~(UTXIFG1 | URXIFG1);
+      IE2 |= UTXIE1 | URXIE1;
     }
   }
 
@@ -49,7 +54,7 @@ implementation {
       tail = m_outTail;
       queued = tail - m_outHead;
     }
-    if (!m_on || queued + length >= RING_SIZE) return;
+    if (queued + length >= RING_SIZE) return;
     while (length--) m_out[tail++] = *bytes++;
     atomic {
       m_outTail = tail;

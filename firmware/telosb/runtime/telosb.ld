@@ -21,3 +21,7 @@ __data_size = SIZEOF(.data);
 __bss_start = ADDR(.bss);
 __bss_size = SIZEOF(.bss);
 __stack_top = ORIGIN(ram) + LENGTH(ram);
+
+/* The names by which MSPSim finds the free RAM. */
+_end = __bss_start + __bss_size;
+__stack = __stack_top;

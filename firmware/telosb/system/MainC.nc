@@ -9,5 +9,5 @@ implementation {
   SoftwareInit = MainP.SoftwareInit;
   MainP.PlatformInit -> PlatformC;
   MainP.Scheduler -> SchedulerC;
-  SchedulerC.NeedsFastClock -> UsbC.Present; /* for the UART */
+  SchedulerC.NeedsFastClock -> UsbC.Listening; /* for the UART */
 }

@@ -3,6 +3,7 @@ configuration SettingsC {
   provides interface Setting<uint16_t> as Id;
   provides interface Setting<uint16_t> as Network;
   provides interface Setting<uint8_t> as Channel;
+  provides interface Findings;
 }
 implementation {
   components SettingsP, Msp430FlashC, Msp430AdcC;
@@ -10,6 +11,7 @@ implementation {
   Id = SettingsP.Id;
   Network = SettingsP.Network;
   Channel = SettingsP.Channel;
+  Findings = SettingsP;
   SettingsP.Flash -> Msp430FlashC;
-  SettingsP.Supply -> Msp430AdcC.SupplyMillivolts;
+  SettingsP.Writable -> Msp430AdcC.FlashWritable;
 }

@@ -3,8 +3,9 @@ module SettingsP {
   provides interface Setting<uint16_t> as Id;
   provides interface Setting<uint16_t> as Network;
   provides interface Setting<uint8_t> as Channel;
+  provides interface Findings;
   uses interface FlashWrite as Flash;
-  uses interface Get<uint16_t> as Supply;
+  uses interface Get<bool> as Writable;
 }
 implementation {
   enum {
@@ -13,13 +14,13 @@ implementation {
     SEGMENT_WORDS = 64,
     MOTE_RECORD = 0, /* words into ID_SEGMENT */
     NETWORK_RECORD = 2,
-    ERASED = 0xffff,
-    WRITE_MILLIVOLTS = 2700 /* the least at which the MSP430F1611 writes reliably */
+    ERASED = 0xffff
   };
 
-  volatile uint16_t *words(uint16_t segment) { return (volatile uint16_t *)segment; }
+  /* Cooja, FlockLab and TinyOS's tos-set-symbols put a mote's id here, by this name. */
+  volatile uint16_t TOS_NODE_ID @C() = ERASED;
 
-  bool writable() { return call Supply.get() >= WRITE_MILLIVOLTS; }
+  volatile uint16_t *words(uint16_t segment) { return (volatile uint16_t *)segment; }
 
   /* Its complement tells an id from another program's data and from an interrupted write. */
   uint16_t readRecord(uint8_t at) {
@@ -33,14 +34,21 @@ implementation {
   }
 
   void storeIds(uint16_t mote, uint16_t network) {
-    if (!writable()) return;
+    if (!call Writable.get()) return;
     if (mote == readRecord(MOTE_RECORD) && network == readRecord(NETWORK_RECORD)) return;
     call Flash.erase(words(ID_SEGMENT));
     writeRecord(MOTE_RECORD, mote);
     writeRecord(NETWORK_RECORD, network);
   }
 
-  command uint16_t Id.load() { return readRecord(MOTE_RECORD); }
+  command uint16_t Id.load() {
+    uint16_t stored = readRecord(MOTE_RECORD);
+    return stored == ERASED ? TOS_NODE_ID : stored;
+  }
+
+  command findings_t Findings.get() {
+    return call Id.load() != readRecord(MOTE_RECORD) ? PORT_FOUND_IMAGE_ID : 0;
+  }
 
   command void Id.store(uint16_t id) { storeIds(id, readRecord(NETWORK_RECORD)); }
 
@@ -62,7 +70,7 @@ implementation {
 
   command void Channel.store(uint8_t channel) {
     uint8_t next = channelsLogged() % SEGMENT_WORDS;
-    if (!writable()) return;
+    if (!call Writable.get()) return;
     if (words(CHANNEL_SEGMENT)[next] != ERASED) call Flash.erase(words(CHANNEL_SEGMENT));
     call Flash.write(words(CHANNEL_SEGMENT) + next, channel);
   }

@@ -1,4 +1,6 @@
 import io
+import random
+from pathlib import Path
 
 import pytest
 from hex_files import END, PROGRAM, RESET_TO_4000, record, small_hex
@@ -42,7 +44,10 @@ def test_odd_edges_are_padded_and_extended_addresses_honoured():
         (CODE + RESET_TO_4000[:-5], "line 2 is not an Intel HEX record"),
         ("src,dst,prr\n", "line 1 is not an Intel HEX record"),
         (CODE + END, "reset vector (0xffff)"),
-        (CODE + record(0, 0xFFFE, b"\x00\x50") + END, "reset vector (0x5000)"),
+        (
+            CODE + record(0, 0xFFFE, b"\x00\x50") + END,
+            "(0x5000) points outside the image, which expects a boot loader",
+        ),
         (CODE + record(0, 0xFFFE, b"\x01\x40") + END, "reset vector (0x4001)"),
         (record(0, 0x3100, b"ab") + END, "address 0x3100 is outside"),  # an XM1000 image
         (record(0, 0x1000, b"ab") + END, "address 0x1000 is outside"),  # where the id is kept
@@ -51,7 +56,7 @@ def test_odd_edges_are_padded_and_extended_addresses_honoured():
         (CODE + record(0, 0x4001, b"x") + END, "line 2: a second value for 0x4001"),
         (CODE + RESET_TO_4000 + END + CODE, "line 4: a record after the end"),
         (record(9) + END, "type 9"),
-        ("\x7fELF\x01\x01\0", "objcopy"),
+        ("\x7fELF\x01\x01\0", "cut-off ELF"),
         ("", "empty"),
         (CODE * 140_000, "too large"),
     ],
@@ -64,3 +69,33 @@ def test_a_bad_image_is_refused(tmp_path, text, message):
         load_image(file)
     assert "main.ihex" in str(error.value)
     assert message in str(error.value)
+
+
+def shipped_elf():
+    return Path(load_image().name).with_suffix(".elf").read_bytes()
+
+
+def test_the_shipped_elf_holds_what_objcopy_put_in_the_hex_whatever_its_name(tmp_path):
+    file = tmp_path / "main.exe"
+    file.write_bytes(shipped_elf())
+    assert load_image(file).segments == load_image().segments
+
+
+@pytest.mark.parametrize(
+    ("at", "value", "message"),
+    [(4, 2, "another processor"), (18, 40, "another processor"), (16, 1, "not a linked program")],
+)
+def test_an_elf_of_another_kind_is_refused(tmp_path, at, value, message):
+    content = bytearray(shipped_elf())
+    content[at] = value
+    (tmp_path / "main.elf").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        load_image(tmp_path / "main.elf")
+
+
+def test_an_elf_that_is_cut_short_is_refused(tmp_path):
+    whole, file = shipped_elf(), tmp_path / "main.elf"
+    for size in [len(whole) - 1, *random.Random(1).sample(range(4, len(whole)), 30)]:
+        file.write_bytes(whole[:size])
+        with pytest.raises(InputError, match="cut-off"):
+            load_image(file)

@@ -68,6 +68,14 @@ public final class Emulator {
       case "write" -> mote.line.send(HexFormat.of().parseHex(words[2]), now);
       case "inject" -> air.inject(mote, HexFormat.of().parseHex(words[2]));
       case "usb" -> mote.onUsb = words[2].equals("1");
+      case "usb_pin" -> mote.usbPinWired = words[2].equals("1");
+      case "no_pins" -> {
+        mote.usbPinWired = mote.rxLevelShows = false;
+        mote.line.alwaysReceives = true;
+      }
+      case "dco_share" -> mote.dcoShare = Double.parseDouble(words[2]);
+      case "crystal_fails" -> mote.crystalFails = words[2].equals("1");
+      case "patch" -> mote.cpu.memory[Integer.parseInt(words[2])] = Integer.parseInt(words[3]);
       case "supply" -> mote.supplyMillivolts = Integer.parseInt(words[2]);
       case "reboot" -> mote.cpu.reset();
       case "tap" -> tapped = mote;

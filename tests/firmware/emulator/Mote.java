@@ -14,7 +14,8 @@ final class Mote {
   private static final int INFO_FLASH = 0x1000, RAM = 0x1100, RAM_END = 0x3900;
   private static final int ADC12CTL0 = 0x1a0, REFON = 0x20, REF2_5V = 0x40;
   private static final int TEMPERATURE_INPUT = 10, HALF_SUPPLY_INPUT = 11, SENSOR_MILLIVOLTS = 1075;
-  private static final int USB_POWER_PIN = 2, FLASH_DEEP_POWER_DOWN = 0xb9;
+  private static final int USB_POWER_PIN = 2, RX_PIN = 7, FLASH_DEEP_POWER_DOWN = 0xb9;
+  private static final int TBCTL = 0x180, WDTCTL = 0x120, WATCHDOG_HOLD = 0x5a80;
   private static final int LAST_FLASH_WORD = 0xffde, JUMP_TO_SELF = 0x3fff;
 
   final int number;
@@ -22,13 +23,18 @@ final class Mote {
   final CC2420 radio;
   final SerialLine line;
   final CallTimer calls = new CallTimer();
-  boolean onUsb = true, radioFails;
+  boolean onUsb = true, radioFails, crystalFails;
+  /** Whether USB shows on the power pin, and in the level of the RX line. */
+  boolean usbPinWired = true, rxLevelShows = true;
   int supplyMillivolts = 3000;
+  /** The DCO's frequency at any setting, as a share of MSPSim's. */
+  double dcoShare = 1;
 
-  private final IOPort port1;
+  private final IOPort port1, port3;
   private final double clockRate;
   private final ModeTimer radioModes, cpuModes;
   private int lowestStack = RAM_END;
+  private int scaledHertz;
   private boolean flashAsleep;
 
   Mote(int number, String image, double partsPerMillion) {
@@ -41,6 +47,7 @@ final class Mote {
     cpu = node.getCPU();
     radio = node.radio;
     port1 = cpu.getIOUnit(IOPort.class, "P1");
+    port3 = cpu.getIOUnit(IOPort.class, "P3");
     line = new SerialLine(cpu);
     radioModes = new ModeTimer(radio);
     cpuModes = new ModeTimer(cpu);
@@ -86,18 +93,31 @@ final class Mote {
   }
 
   void runUntil(double seconds) {
-    port1.setPinState(USB_POWER_PIN, onUsb ? IOPort.PinState.HI : IOPort.PinState.LOW);
+    port1.setPinState(USB_POWER_PIN, level(onUsb && usbPinWired));
+    port3.setPinState(RX_PIN, level(onUsb && rxLevelShows));
+    if (crystalFails) { // both count the crystal
+      write(TBCTL, 0, true);
+      write(WDTCTL, WATCHDOG_HOLD, true);
+    }
     if (radioFails) radio.setVRegOn(false);
     while (line.nextByteDue() <= seconds) {
       execute(line.nextByteDue());
-      line.deliverByte();
+      line.deliverByte(onUsb && (port3.getSelect() & 1 << RX_PIN) != 0);
     }
     execute(seconds);
+  }
+
+  private static IOPort.PinState level(boolean high) {
+    return high ? IOPort.PinState.HI : IOPort.PinState.LOW;
   }
 
   private void execute(double until) {
     // The length of a cycle changes whenever the firmware sets its oscillator.
     while (now() < until) {
+      if (dcoShare != 1 && cpu.getDCOFrequency() != scaledHertz) {
+        scaledHertz = (int) (cpu.getDCOFrequency() * dcoShare);
+        cpu.setDCOFrq(scaledHertz, scaledHertz);
+      }
       int hertz = cpu.getDCOFrequency();
       long lastCycle = cpu.cycles + 1 + (long) ((until - now()) * hertz);
       while (cpu.cycles < lastCycle && hertz == cpu.getDCOFrequency()) {

@@ -7,15 +7,19 @@ import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
 import java.util.ArrayDeque;
 import se.sics.mspsim.core.MSP430;
+import se.sics.mspsim.core.Memory.AccessMode;
 import se.sics.mspsim.core.USART;
 
 /** A mote's UART at 115200 baud, reached through the test's commands or a loopback socket. */
 final class SerialLine {
   private static final double BYTE_SECONDS = 10.0 / 115200;
-  private static final int FLAG = 0x7e;
+  private static final int FLAG = 0x7e, U1MCTL = 0x7b, U1BR0 = 0x7c;
+  private static final double RATE_TOLERANCE = 0.03;
 
   /** Bytes that a real UART would have lost: by overrun, or for want of its clock. */
   int losses;
+  /** As in MSPSim itself: bytes arrive whatever the pin and the clock do. */
+  boolean alwaysReceives;
 
   private final MSP430 cpu;
   private final USART uart;
@@ -31,7 +35,7 @@ final class SerialLine {
     uart = cpu.getIOUnit(USART.class, "USART1");
     uart.addUSARTListener((source, data) -> {
       frameEnded |= data == FLAG && fromMote.size() > 0;
-      fromMote.write(data);
+      fromMote.write(garbled(data));
     });
   }
 
@@ -44,12 +48,23 @@ final class SerialLine {
     return toMote.isEmpty() ? Double.POSITIVE_INFINITY : nextByteAt;
   }
 
-  void deliverByte() {
+  void deliverByte(boolean reachesReceiver) {
     byte next = toMote.remove();
     nextByteAt += BYTE_SECONDS;
-    boolean clockStopped = cpu.getMode() == MSP430.MODE_LPM3;
-    if (clockStopped || !uart.isReceiveFlagCleared()) losses++;
-    if (!clockStopped) uart.byteReceived(next);
+    boolean deaf = !alwaysReceives && (!reachesReceiver || cpu.getMode() == MSP430.MODE_LPM3);
+    if (deaf || !uart.isReceiveFlagCleared()) losses++;
+    if (!deaf) uart.byteReceived(garbled(next & 0xff));
+  }
+
+  /** At a wrong rate the last bit is the first to be misread. */
+  private int garbled(int data) {
+    double cyclesPerBit = register(U1BR0) + Integer.bitCount(register(U1MCTL)) / 8.0;
+    double error = cpu.getDCOFrequency() / cyclesPerBit / 115200 - 1;
+    return Math.abs(error) > RATE_TOLERANCE ? data ^ 0x80 : data;
+  }
+
+  private int register(int address) {
+    return cpu.getMemory().get(address, AccessMode.BYTE);
   }
 
   boolean hasFrame() {
