@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -86,6 +86,23 @@ class Survey:
         """{(src, dst): prr} of the measured links."""
         ends = zip(self.src.tolist(), self.dst.tolist(), strict=True)
         return dict(zip(ends, self.prr.tolist(), strict=True))
+
+    def among(self, motes: Iterable[int]) -> Self:
+        """The survey of just these motes. The links of one that it lacks are not measured."""
+        ids = tuple(sorted(set(motes)))
+        if ids == self.motes:
+            return self
+        kept = np.isin(self.src, ids) & np.isin(self.dst, ids)
+        return replace(
+            self,
+            motes=ids,
+            src=self.src[kept],
+            dst=self.dst[kept],
+            prr=self.prr[kept],
+            sent=self.sent[kept],
+            rssi=self.rssi[kept],
+            positions={mote: self.positions[mote] for mote in ids if mote in self.positions},
+        )
 
     def index(self, ids: Ints) -> Ints:
         """Positions of mote ids in `motes`."""

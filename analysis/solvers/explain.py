@@ -1,6 +1,7 @@
 """Sentences that say why there is no tree, and what can be had instead."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from .limits import Batteries, fewest_children, longest_lived
 from .problem import Bounds, Problem, name_children, name_motes
 
 _EXPLAINING_WORK = 5e6
+_MOST_TO_TYPE = 100
 
 
 def rounds(lifetime: float) -> str:
@@ -24,13 +26,22 @@ def rounds(lifetime: float) -> str:
     return f"{math.floor(lifetime * (1 + 1e-12))} rounds"
 
 
+def go_without(motes: Collection[int]) -> str:
+    """The end of a sentence about motes that are cut off. --exclude can be given again."""
+    them = "it" if len(motes) == 1 else "them"
+    if len(motes) > _MOST_TO_TYPE:
+        return f"go on without {them} by naming them with --exclude"
+    return f"go on without {them} by adding --exclude {','.join(map(str, sorted(motes)))}"
+
+
 def disconnected_reason(problem: Problem, graph: Graph) -> str:
     motes = [problem.motes[node] for node in graph.cut_off()]
     if not motes:
         return ""
     return (
         f"The network is disconnected: no path of working links leads from {name_motes(motes)} "
-        f"to sink {problem.sink}. Move motes closer, raise the power or try another channel."
+        f"to sink {problem.sink}. Move motes closer, raise the power, try another channel, "
+        f"or {go_without(motes)}."
     )
 
 
@@ -40,7 +51,8 @@ def one_way_reason(problem: Problem, two_way: Graph, algorithm: str) -> str:
         return ""
     return (
         f"Only one-way links connect {name_motes(motes)} to sink {problem.sink}, and {algorithm} "
-        "plans on two-way links. Use --algorithm exact, which plans on directed links."
+        "plans on two-way links. Use --algorithm exact, which plans on directed links, "
+        f"or {go_without(motes)}."
     )
 
 
@@ -62,13 +74,17 @@ def aaml_notes(threshold: float, budget: Budget) -> list[str]:
     return [f"{used}."]
 
 
-def overload_note(problem: Problem, tree: Tree, algorithm: str) -> str:
+def overload_note(problem: Problem, tree: Tree, algorithm: str | None) -> str:
+    """Without an `algorithm`, the tree is the user's own."""
     motes, counts = problem.overloaded(tree), tree.child_counts()
     worst = max(motes, key=lambda mote: counts[mote] - problem.bounds[mote])
     allowed = problem.bounds[worst]
     limit = f"may have {allowed}" if allowed >= 0 else "would not last even as a leaf"
+    breaks = "The tree breaks the bound"
+    if algorithm:
+        breaks = f"{algorithm} ignores the bound, and its tree breaks it"
     return (
-        f"{algorithm} ignores the bound, and its tree breaks it at {name_motes(list(motes))}: "
+        f"{breaks} at {name_motes(list(motes))}: "
         f"mote {worst} has {name_children(counts[worst])} and {limit}."
     )
 

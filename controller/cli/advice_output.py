@@ -27,7 +27,7 @@ def show_advice(advice: Advice, as_json: bool) -> None:
     print(f"Best: {_choice(advice.best)}")
     print(_verdict(advice))
     if len(advice.channels) > 1:
-        title = f"Channels, with sink {advice.current.sink}"
+        title = f"Channels and powers, with sink {advice.current.sink}"
         print_table(_ranking(title, advice.channels, advice.current))
     on = f", on channel {advice.best.channel}" if advice.best.channel else ""
     print_table(_ranking(f"Best sinks{on}", advice.sinks[:_SINKS_LISTED], advice.current))
@@ -36,13 +36,17 @@ def show_advice(advice: Advice, as_json: bool) -> None:
 
 
 def _others(advice: Advice) -> str:
-    others = len(advice.channels) - 1
-    return f" and those on {counted(others, 'other channel')}" if others else ""
+    channels = len({choice.channel for choice in advice.channels}) - 1
+    powers = len({choice.power for choice in advice.channels}) - 1
+    others = [f"on {counted(channels, 'other channel')}"] if channels else []
+    others += [f"at {counted(powers, 'other power')}"] if powers else []
+    return f" and those {' and '.join(others)}" if others else ""
 
 
 def _where(choice: Choice) -> str:
     channel = f"channel {choice.channel}, " if choice.channel else ""
-    return f"{channel}sink {mote_cell(choice.sink, choice.setting.names)}"
+    power = f"power {choice.power}, " if choice.power else ""
+    return f"{channel}{power}sink {mote_cell(choice.sink, choice.setting.names)}"
 
 
 def _choice(choice: Choice) -> str:
@@ -55,9 +59,13 @@ def _choice(choice: Choice) -> str:
 def _verdict(advice: Advice) -> str:
     current, best = advice.current, advice.best
     flags = [f"--channel {best.channel}"] if best.channel != current.channel else []
+    flags += [f"--power {best.power}"] if best.power not in (current.power, None) else []
     flags += [f"--sink {best.sink}"] if best.sink != current.sink else []
+    if not flags and best.power != current.power:
+        flags = [f"--survey {best.setting.survey_ids[-1]}"] if best.setting.survey_ids else []
     if not flags:
-        return "No other channel or sink that was tried is expected to do better."
+        power = ", power" if any(each.power != current.power for each in advice.channels) else ""
+        return f"No other channel{power} or sink that was tried is expected to do better."
     now = current.expectation.mean
     ratio = f" ({advice.gain / now:+.0%})" if advice.gain < 100 * now else ""
     return f"Gain: {share(advice.gain)}{ratio} with {' '.join(flags)}"
@@ -67,6 +75,7 @@ def _ranking(title: str, choices: Sequence[Choice], current: Choice) -> Table:
     rows = [
         [
             cell(choice.channel, "d"),
+            cell(choice.power, "d"),
             mote_cell(choice.sink, choice.setting.names),
             share(choice.expectation.mean) if choice.tree else "no tree",
             f"{choice.expectation.mean - current.expectation.mean:+.4f}",
@@ -74,7 +83,8 @@ def _ranking(title: str, choices: Sequence[Choice], current: Choice) -> Table:
         ]
         for choice in choices
     ]
-    return Table(title, ["Channel", "Sink", "Expected", "Gain", "Surveys"], rows, words=(0, 1))
+    columns = ["Channel", "Power", "Sink", "Expected", "Gain", "Surveys"]
+    return Table(title, columns, rows, words=(0, 1, 2))
 
 
 def _limits(limits: Sequence[LimitingLink], choice: Choice) -> Table:

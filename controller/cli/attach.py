@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,11 +36,17 @@ def attach(
             from ..mock.power_trace import MockMeter
 
             meters = [MockMeter(network, *trace, seed=seed) for trace in power_traces.items()]
-        fleet = muster(opened, loaded.names, warn)
+        fleet = muster(opened, loaded.names, _warn_if_possible)
         fleet.origin = {} if mock is None else {"mock": mock, "seed": seed}
         yield fleet
         for meter in meters:
             meter.write()
+
+
+def _warn_if_possible(message: str) -> None:
+    """After a hang-up there is no terminal, but the motes must still be stopped."""
+    with suppress(OSError):
+        warn(message)
 
 
 class Display:
@@ -66,21 +72,30 @@ class Display:
 
     def __exit__(self, *_: object) -> None:
         if self._live:
-            self._live.stop()
+            with suppress(OSError):
+                self._live.stop()
+
+    @property
+    def lines_free(self) -> int:
+        """For the details: the terminal's, less the heading and the line that the cursor needs."""
+        return self._live.console.height - 4 if self._live else 0
 
     def show(
-        self, line: str, share: float, details: "Callable[[], RenderableType] | None" = None
+        self, line: str, share: float | None, details: "Callable[[], RenderableType] | None" = None
     ) -> None:
+        """`share` is None for work that has no end."""
         now = time.monotonic()
         if now - self._shown_at < (_REDRAW_EVERY if self._live else _LOG_EVERY):
             return
-        if self._live:
-            from rich.console import Group
-            from rich.progress_bar import ProgressBar
-            from rich.text import Text
+        with suppress(OSError):  # the terminal may have hung up
+            if self._live:
+                from rich.console import Group
+                from rich.progress_bar import ProgressBar
+                from rich.text import Text
 
-            parts = [Text(line), ProgressBar(1, share, width=60), *([details()] if details else [])]
-            self._live.update(Group(parts[0], parts[1], Text(), *parts[2:]), refresh=True)
-        else:
-            note(line)
+                bar = [] if share is None else [ProgressBar(1, share, width=60)]
+                below = [details()] if details else []
+                self._live.update(Group(Text(line), *bar, Text(), *below), refresh=True)
+            else:
+                note(line)
         self._shown_at = time.monotonic()

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from ...analysis.solvers.explain import go_without
 from ...analysis.solvers.problem import name_motes
 from ..ops.deploy import Deployed
 from ..ops.planning import PlannedTree
 from .attach import Display
 from .plan_output import show_plan
+from .rows import print_row
 
 
 def show_progress(display: Display, size: int, confirmed: set[int]) -> None:
@@ -20,6 +22,8 @@ def deployment_json(planned: PlannedTree, deployed: Deployed) -> dict[str, Any]:
         "run": deployed.run,
         "deployment": deployment.id,
         "via": deployment.via,
+        "power": deployment.power,
+        "label": deployed.label,
         "confirmed": sorted(deployment.confirmed),
         "current": deployment.complete,
         "simulated": deployment.simulated or planned.survey.simulated,
@@ -33,12 +37,16 @@ def show_deployment(planned: PlannedTree, deployed: Deployed, as_json: bool) -> 
         count = f"{len(deployment.confirmed)} of {len(deployment.tree.labelled_motes)}"
         kind = "simulated motes" if deployment.simulated else "motes"
         how = f"by {'USB' if deployment.via == 'usb' else 'radio'} in {deployed.duration_s:.1f} s"
-        print(f"{'Confirmed':<12} {count} {kind}, {how}")
+        print_row("Confirmed", f"{count} {kind}, {how}")
+        label = f" ({deployed.label})" if deployed.label else ""
+        radio = f"on channel {deployment.channel} at power {deployment.power}"
+        print_row("Deployment", f"{deployment.id}{label}, {radio}")
 
 
 def shortfall(deployed: Deployed) -> str:
     cause = "Interrupted before" if deployed.status == "interrupted" else "There was no"
     return (
         f"{cause} confirmation from {name_motes(deployed.unconfirmed)}, so this tree has not "
-        "become the current deployment. Check them, and run `testbed deploy-tree` again."
+        "become the current deployment. Check them and run `testbed deploy-tree` again, "
+        f"or {go_without(deployed.unconfirmed)}."
     )

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from ...db import Store
+from ...db.deployments import Deployment
 from ...db.rounds import count_rounds
-from ...db.runs import list_runs, load_run
-from ..ops.monitor.run import deployment_for, run_to_resume
+from ...db.runs import Run, list_runs, load_run
 from ..ops.planning import PlanRequest
 from .output import warn
 
@@ -16,13 +16,12 @@ def last_channel(request: PlanRequest, store: Store) -> int | None:
     return request.channel or (surveys[-1].settings["channels"][-1] if surveys else None)
 
 
-def before_monitor(store: Store, mock: str, seed: int, resume: bool) -> tuple[int, int]:
+def before_monitor(
+    store: Store, mock: str, seed: int, deployment: Deployment, resumed: Run | None
+) -> tuple[int, int]:
     """The mock's channel and seed. A resumed run must not replay the luck of its first rounds."""
-    if not resume:
-        deployment = deployment_for(store, simulated=True)
-    else:
-        run, deployment = run_to_resume(store, simulated=True)
-        seed += count_rounds(store, run.id).rounds << 32
+    if resumed:
+        seed += count_rounds(store, resumed.id).rounds << 32
     deployed_on = load_run(store, deployment.run_id).settings.get("mock", mock)
     names = {Path(spec).name.lower() for spec in (mock, deployed_on)}
     # A scenario is meant to differ from the air that the tree was planned for.

@@ -1,40 +1,84 @@
 """Printing a monitor run: the live table, and the figures at its end."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
+from typing import TYPE_CHECKING, Any
 
 from ...analysis.intervals import CONFIDENCE
+from ...analysis.solvers.problem import name_motes
 from ...db import Store
 from ...db.rounds import TreeChange
+from ...db.surveys import load_survey
 from ..ops.monitor import MonitorProgress, MonitorResult
 from ..ops.monitor.totals import Totals
+from ..ops.planning.own_tree import whose_tree
 from ..ops.power import run_energy
 from ..wording.energy import lifetime_lines, microjoules
 from ..wording.phrases import counted, mote_cell, share, simulated_mark
 from ..wording.tables import Table, cell
 from .attach import Display
 from .output import print_json, print_table, rendered
+from .rows import print_row, print_wrapped
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
 
 _CHANGES_LISTED = 20
+_NAME_WIDTH = 14  # in the live table, whose rows must not fold at 80 columns
 
 
 def show_progress(
     display: Display, progress: MonitorProgress, names: Mapping[int, str] = {}
 ) -> None:
-    totals, last = progress.totals, progress.last
+    totals = progress.totals
     if progress.joined is not None:
         line = f"Waiting for the motes to join: {progress.joined} of {len(totals.motes)}"
         display.show(line, progress.joined / len(totals.motes))
         return
-    line = f"Round {totals.rounds} of {progress.wanted}: {totals.complete} complete"
+    line = f"Round {totals.rounds}" + (f" of {progress.wanted}" if progress.wanted else "")
+    line += f": {totals.complete} complete"
     if progress.changes:
         line += f", {counted(progress.changes, 'tree change')}"
+    left = progress.seconds_left
+    line += "; Ctrl-C ends the run" if left is None else f"; {time_span(left)} left"
+    done = totals.rounds / progress.wanted if progress.wanted else None
+    display.show(line, done, lambda: _live_view(progress, names, display.lines_free))
+
+
+def time_span(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours} h {minutes} min"
+    return f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
+
+
+def _live_view(progress: MonitorProgress, names: Mapping[int, str], lines: int) -> "RenderableType":
+    """The dead first, then the weakest links: a mote that seldom arrives may only be behind one."""
+    from rich.console import Group
+    from rich.text import Text
+
+    totals, last, dead = progress.totals, progress.last, progress.totals.survival.dead
+
+    def badness(row: Mapping[str, Any]) -> tuple[bool, float, float]:
+        reached = 1.0 if row["reached"] is None else row["reached"]
+        link = reached if row["link_prr"] is None else row["link_prr"]
+        return row["mote"] not in dead, link, reached
+
+    rows = sorted(totals.motes_as_json(), key=badness)
+    shown = rows[: max(1, lines - 3)]
+    footer = (
+        [f"Worst first; {len(rows) - len(shown)} more motes are not shown."]
+        if rows[len(shown) :]
+        else []
+    )
     if last and last.count and last.sum is not None:
-        line += (
-            f"; {last.count} readings, mean {last.sum / last.count:.1f}, {last.min} to {last.max}"
-        )
-    display.show(line, totals.rounds / progress.wanted, lambda: rendered(_table(totals, names)))
+        mean = f"mean {last.sum / last.count:.1f}, {last.min} to {last.max}"
+        footer.append(f"Last round: {last.count} of {len(rows)} readings, {mean}.")
+    short = {mote: name[:_NAME_WIDTH] for mote, name in names.items()}
+    return Group(rendered(_table(shown, short, dead)), *map(Text, footer))
 
 
 def show_run(result: MonitorResult, store: Store, names: Mapping[int, str], as_json: bool) -> None:
@@ -43,9 +87,11 @@ def show_run(result: MonitorResult, store: Store, names: Mapping[int, str], as_j
         print_json(result.as_json() | {"energy": energy and energy.as_json()})
     if as_json or energy is None:
         return
-    deployment = result.deployment
+    totals, deployment = result.totals, result.deployment
     surveyed = {link: deployment.link_prr[link[0]] for link in deployment.tree.parents.items()}
-    print_table(_table(result.totals, names, surveyed))
+    if result.changes and deployment.survey_id is not None:
+        surveyed |= load_survey(store, deployment.survey_id).links
+    print_table(_table(totals.motes_as_json(), names, totals.survival.dead, surveyed))
     print()
     if len(result.changes) > _CHANGES_LISTED:
         print(f"The last {_CHANGES_LISTED} tree changes:")
@@ -54,22 +100,26 @@ def show_run(result: MonitorResult, store: Store, names: Mapping[int, str], as_j
     if result.changes:
         print()
     for title, text in _figures(result):
-        print(f"{title:<12} {text}")
+        print_row(title, text)
     hungriest = max(energy.motes, key=lambda mote: mote.per_round_j)
     most = f"{microjoules(hungriest.per_round_j)} µJ a round"
-    print(f"{'Energy':<12} at most {most} (mote {hungriest.mote}, {hungriest.source})")
-    print("\n".join(lifetime_lines(energy)))
+    print_row("Energy", f"at most {most} (mote {hungriest.mote}, {hungriest.source})")
+    for line in lifetime_lines(energy):
+        print_wrapped(line)
 
 
 def shortfall(result: MonitorResult) -> str:
     """Why a run is not done, and what to do."""
-    done, wanted = result.totals.rounds, result.settings.rounds
-    stored = f"{done} of {wanted} rounds are stored; `testbed monitor --resume` runs the rest."
-    return " ".join([*result.problems, stored] if done < wanted else result.problems)
+    done, left = result.totals.rounds, result.rounds_left
+    stored = f"{done} of {done + left} rounds are stored; `testbed monitor --resume` runs the rest."
+    return " ".join([*result.problems, stored] if 0 < left < math.inf else result.problems)
 
 
 def _table(
-    totals: Totals, names: Mapping[int, str], surveyed: Mapping[tuple[int, int], float] = {}
+    motes: Sequence[Mapping[str, Any]],
+    names: Mapping[int, str],
+    dead: Mapping[int, int],
+    surveyed: Mapping[tuple[int, int], float] = {},
 ) -> Table:
     rows = [
         {
@@ -81,8 +131,9 @@ def _table(
             "Delivered": cell(row["link_prr"], ".3f"),
             "Reached sink": cell(row["reached"], ".3f"),
             "Radio on": cell(row["duty_cycle"], ".2%"),
+            "Dead from": dead.get(row["mote"], "") if dead else None,
         }
-        for row in totals.motes_as_json()
+        for row in motes
     ]
     return Table.of(rows, words=(0,))
 
@@ -99,6 +150,10 @@ def _figures(result: MonitorResult) -> Iterator[tuple[str, str]]:
     totals, deployment = result.totals, result.deployment
     simulated = simulated_mark(result.simulated)
     yield f"Run {result.run}", f"{totals.complete} of {totals.rounds} rounds complete{simulated}"
+    if result.settings.label:
+        yield "Label", result.settings.label
+    whose = whose_tree(deployment.solution.get("algorithm", "an algorithm"))
+    yield "Deployment", f"{deployment.id}, {whose}, a round every {result.settings.period:.4g} s"
     low, high = map(share, totals.interval)
     interval = f"{CONFIDENCE:.0%} interval {low} to {high}"
     yield "Measured", f"{share(totals.reliability or 0)} ({interval})"
@@ -107,6 +162,7 @@ def _figures(result: MonitorResult) -> Iterator[tuple[str, str]]:
         predicted += f", {share(deployment.expected_reliability)} expected"
     yield "Predicted", f"{predicted}, for the tree as deployed" if result.changes else predicted
     yield from _gaps(totals)
+    yield from _survivors(totals)
     yield "Readings", f"{totals.delivery_ratio:.2%} reached the sink"
     checked = f"{totals.aggregates_checked} checked against the readings"
     if unchecked := totals.rounds - totals.aggregates_checked:
@@ -128,6 +184,15 @@ def _gaps(totals: Totals) -> Iterator[tuple[str, str]]:
     if 0 < totals.attended < totals.rounds:
         among = f"the {counted(totals.attended, 'round')} in which every USB mote reported"
         yield "All present", f"{share(totals.attended_complete / totals.attended)} in {among}"
+
+
+def _survivors(totals: Totals) -> Iterator[tuple[str, str]]:
+    dead, complete = totals.survival.dead, totals.survival.complete
+    if dead:
+        first = "the first from" if len(dead) > 1 else "from"
+        yield "Dead", f"{name_motes(list(dead))}, {first} round {min(dead.values())}"
+    if dead or complete != totals.complete:
+        yield "Survivors", f"{share(complete / totals.rounds)} of rounds had every living mote"
 
 
 def _count_changes(changes: Sequence[TreeChange]) -> str:

@@ -38,6 +38,25 @@ def _declaration(
         ),
     ] = None,
     channel: Channel = None,
+    power: Annotated[
+        int | None,
+        Option(
+            "--power",
+            metavar="LEVEL",
+            help="Use the surveys at this transmit power, 1 to 31.",
+            show_default="the highest of the newest surveys",
+            rich_help_panel=_LINKS,
+        ),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None,
+        Option(
+            "--exclude",
+            metavar="ID,ID",
+            help="Go on without these motes, as in 3,7,10-12; repeatable.",
+            rich_help_panel=_LINKS,
+        ),
+    ] = None,
     last_only: Annotated[
         bool,
         Option(
@@ -109,6 +128,15 @@ def _declaration(
             rich_help_panel=_SOLVER,
         ),
     ] = "auto",
+    tree: Annotated[
+        Path | None,
+        Option(
+            "--tree",
+            metavar="FILE",
+            help="Your own tree, not a search: a CSV of mote,parent, or from `export trees`.",
+            rich_help_panel=_SOLVER,
+        ),
+    ] = None,
     milp_solver: Annotated[
         str,
         Option(
@@ -135,7 +163,7 @@ def _declaration(
 
 def planning(*without: str) -> type[PlainCommand]:
     """A kind of command that takes the options of `solve`, less those `without`."""
-    left_out = {*without, "milp_solver"} if "algorithm" in without else set(without)
+    left_out = {*without, "milp_solver", "tree"} if "algorithm" in without else set(without)
 
     class PlanningCommand(PlainCommand):
         def __init__(self, *args: Any, **settings: Any) -> None:

@@ -12,11 +12,13 @@ from ...analysis.estimation import CONFIDENCE, Expectation
 from ...analysis.estimation.history import usual_packets
 from ...analysis.solvers import Solution, Step
 from ...analysis.solvers.explain import rounds
-from ...analysis.survey import Survey
+from ...analysis.survey import FULL_POWER, Survey
 from ...analysis.tree import Tree
 from ..ops.planning import PlannedTree, Setting
+from ..ops.planning.own_tree import whose_tree
 from ..wording.phrases import mote_cell, share, simulated_mark
 from .output import note, print_json, warn
+from .rows import print_row
 
 _DRAWN_MOTES = 200
 _DRAWN_DEPTH = 24  # below it a branch is drawn apart, or the lines would outgrow the terminal
@@ -37,7 +39,9 @@ def show_plan(planned: PlannedTree, as_json: bool, extra: Mapping[str, Any] | No
     if as_json:
         print_json({**planned.as_json(), **(extra or {})})
     elif solution.tree is not None:
-        print("\n".join([*_drawing(planned), "", *_summary(planned)]))
+        print("\n".join([*_drawing(planned), ""]))
+        for title, text in _summary(planned).items():
+            print_row(title, text)
     if solution.tree is None:
         raise NoTreeError(solution.reason)
 
@@ -58,7 +62,9 @@ def describe_surveys(surveys: Sequence[Survey]) -> str:
     listed = ", ".join(names) if len(names) <= 4 else f"{names[0]}, ..., {names[-1]}"
     if len(surveys) > 1 and surveys[0].taken_at and last.taken_at:
         listed += f"; {surveys[0].taken_at:%Y-%m-%d %H:%M} to {last.taken_at:%Y-%m-%d %H:%M}"
-    return f"{count}{f' on channel {last.channel}' if last.channel else ''} ({listed})"
+    on = f" on channel {last.channel}" if last.channel else ""
+    at = f" at power {last.power}" if last.power not in (None, FULL_POWER) else ""
+    return f"{count}{on}{at} ({listed})"
 
 
 def describe_expectation(expectation: Expectation) -> str:
@@ -81,7 +87,7 @@ def _step(step: Step) -> str:
     return f"  {step.algorithm}: {reached} in {step.seconds:.2f} s{detail}"
 
 
-def _summary(planned: PlannedTree) -> Iterator[str]:
+def _summary(planned: PlannedTree) -> dict[str, str]:
     tree, model, setting = planned.tree, planned.model, planned.setting
     counts = tree.child_counts()
     weakest = min(counts, key=lambda mote: model.mote_lifetime(mote, counts[mote]))
@@ -99,13 +105,13 @@ def _summary(planned: PlannedTree) -> Iterator[str]:
     }
     if len(counts) <= _DRAWN_MOTES:
         rows["Prufer code"] = " ".join(map(str, prufer.encode(tree))) or "empty"
-    return (f"{title:<12} {text}" for title, text in rows.items())
+    return rows
 
 
 def _status(solution: Solution, estimated: bool) -> str:
     on = " on the estimate" if estimated else ""
     if solution.overloaded:
-        return f"{solution.algorithm}'s tree, which breaks the bound"
+        return f"{whose_tree(solution.algorithm)}, which breaks the bound"
     if solution.status == "optimal":
         return f"optimal{on} ({solution.algorithm})"
     return (

@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from ...analysis.errors import InputError, RunError
+from ...analysis.solvers.explain import go_without
 from ...analysis.solvers.problem import name_motes
 from ...analysis.survey import DEFAULT_CHANNEL, FULL_POWER
 from ...db import Store, deployments, runs, surveys
 from ..protocol.dialogues import install
 from ..protocol.plan import MotePlan, make_plan
 from ..transport.link import safe_interrupts
-from .fleet import Fleet, ignore
+from .fleet import Fleet, ignore, labelled
 from .network.attendance import spread_plan
 from .planning import PlannedTree, PlanRequest, plan_tree
+from .planning.own_tree import whose_tree
 
 Via = Literal["usb", "radio"]
 
@@ -24,6 +26,7 @@ class Deployed:
     deployment: deployments.Deployment
     status: runs.RunStatus  # "done" means that the deployment is now the current one
     duration_s: float
+    label: str | None = None
 
     @property
     def unconfirmed(self) -> list[int]:
@@ -35,12 +38,13 @@ def plan_for_motes(
 ) -> PlannedTree:
     """Plan on the surveys of this kind of motes, or of any. The mock can rehearse on real ones.
 
-    Surveys of just these `motes` go before newer ones of another network.
+    Surveys of these `motes` go before newer ones of another network.
     """
+    request = replace(request, motes=frozenset(motes) or request.motes)
     stored = [info for info in surveys.list_surveys(store) if info.link_count]
-    if theirs := [info for info in stored if set(info.motes) == set(motes)]:
-        request, stored = replace(request, motes=frozenset(motes)), theirs
-    if simulated and not any(info.simulated for info in stored):
+    at_hand = set(motes) - request.excluded
+    theirs = [info for info in stored if set(info.motes) - request.excluded == at_hand]
+    if simulated and not any(info.simulated for info in theirs or stored):
         simulated = None
     return _within_bound(plan_tree(replace(request, simulated=simulated), store), request)
 
@@ -51,8 +55,8 @@ def _within_bound(planned: PlannedTree, request: PlanRequest) -> PlannedTree:
     if not solution.overloaded or (request.lifetime is None and request.max_children is None):
         return planned
     reason = (
-        f"{solution.algorithm}'s tree breaks the bound, so it was not deployed. Use --algorithm "
-        "auto, or leave out --lifetime and --max-children to deploy it as it is."
+        f"Nothing was deployed, as {whose_tree(solution.algorithm)} breaks the bound. Use "
+        "--algorithm auto, or leave out --lifetime and --max-children to deploy it as it is."
     )
     refused = replace(solution, tree=None, cost=None, reason=reason)
     return replace(planned, solution=refused, on_estimate=None)
@@ -67,6 +71,7 @@ def deploy(
     channel: int | None = None,
     allow_simulated: bool = False,
     on_confirmed: Callable[[set[int]], None] = ignore,
+    label: str | None = None,
 ) -> Deployed:
     """Send the tree, and store who confirmed it. `channel` serves if the survey names none."""
     if planned.survey.simulated and not fleet.simulated and not allow_simulated:
@@ -79,9 +84,10 @@ def deploy(
     if via == "radio" and plan.host_timed:
         raise InputError(
             f"No chain of links leads from the sink to {name_motes(plan.host_timed)}, so the radio "
-            "cannot bring the tree there. Use --via usb, and keep those motes on USB."
+            "cannot bring the tree there. Use --via usb, and keep those motes on USB, "
+            f"or {go_without(plan.host_timed)}."
         )
-    run, deployment = _record(fleet, store, planned, plan, via, channel)
+    run, deployment = _record(fleet, store, planned, plan, via, channel, label)
     confirmed: set[int] = set()
 
     def confirm(motes: set[int]) -> None:
@@ -110,30 +116,39 @@ def deploy(
                 summary = {"confirmed": len(confirmed), "duration_s": duration}
                 runs.update_run(store, run, status, summary=summary)
             fleet.release(by_radio=via == "radio")
-    return Deployed(run, deployments.load_deployment(store, deployment.id), status, duration)
+    stored = deployments.load_deployment(store, deployment.id)
+    return Deployed(run, stored, status, duration, labelled(label).get("label"))
 
 
 def require_sink(fleet: Fleet, plan: MotePlan) -> None:
     if plan.motes[0] not in fleet.motes:
         raise RunError(
             f"The sink, mote {plan.motes[0]}, must be on USB, but the ports have only "
-            f"{name_motes(list(fleet.motes))}. Plug it in; if these motes are another network, "
+            f"{name_motes(list(fleet.motes))}. Plug it in, or deploy with another --sink and "
+            f"--exclude {plan.motes[0]}; if these motes are another network, "
             "run `testbed beacon` and `testbed deploy-tree` on them."
         )
 
 
 def _record(
-    fleet: Fleet, store: Store, planned: PlannedTree, plan: MotePlan, via: Via, channel: int | None
+    fleet: Fleet,
+    store: Store,
+    planned: PlannedTree,
+    plan: MotePlan,
+    via: Via,
+    channel: int | None,
+    label: str | None,
 ) -> tuple[int, deployments.Deployment]:
     tree, survey = planned.tree, planned.survey
     channel, power = survey.channel or channel or DEFAULT_CHANNEL, survey.power or FULL_POWER
+    whole = planned.setting.whole or survey
     with store.write():
         # Reports and `monitor` need the links later, when the file may be gone.
-        survey_id = planned.survey_id or surveys.import_surveys(store, [survey]).ids[0]
+        survey_id = planned.survey_id or surveys.import_surveys(store, [whole]).ids[0]
         run = runs.start_run(
             store,
             "deploy-tree",
-            {"via": via, "channel": channel, "power": power, **fleet.origin},
+            {"via": via, "channel": channel, "power": power, **labelled(label), **fleet.origin},
             simulated=fleet.simulated,
             firmware=fleet.firmware,
             motes=fleet.records(plan.motes),
@@ -159,7 +174,7 @@ def _by_usb(fleet: Fleet, plan: MotePlan, confirm: Callable[[set[int]], None]) -
     if absent := sorted(set(plan.motes) - fleet.motes.keys()):
         fleet.warn(
             f"No port has {name_motes(absent)}. For motes on batteries use --via radio; "
-            "if the survey is of another network, run `testbed beacon`."
+            f"if the survey is of another network, run `testbed beacon`; or {go_without(absent)}."
         )
     wired = [mote for mote in plan.motes if mote in fleet.motes]
     confirm(set(fleet.ask(wired, lambda mote: install(plan, mote))))

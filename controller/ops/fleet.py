@@ -21,6 +21,7 @@ T = TypeVar("T")
 BRIEF_PATIENCE = 1.0  # seconds, for a mote that has already failed to answer
 _TELL_ROUNDS = 12  # the sink spreads a stop for at most 10
 _STOP_PASSES = 3
+_LONGEST_LABEL = 200
 _QUIET_WAIT = 15.0  # seconds that a user will wait without being told why
 
 
@@ -174,6 +175,14 @@ def mote_seconds(before: Mapping[int, MoteStatus], after: Mapping[int, MoteStatu
     """The time between two looks by the motes' own clocks, which in an emulator are not ours."""
     longest = max((after[m].uptime - before[m].uptime for m in after if m in before), default=0.0)
     return longest if longest > 0 else None
+
+
+def labelled(label: str | None) -> dict[str, str]:
+    """A label as a run's settings keep it: one line, which any terminal and database can hold."""
+    text = " ".join((label or "").split())
+    if len(text) > _LONGEST_LABEL or not text.isprintable():
+        raise InputError(f"--label takes up to {_LONGEST_LABEL} printable characters.")
+    return {"label": text} if text else {}
 
 
 def require_settings(run: runs.Run, expected: Mapping[str, Any]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ...analysis.errors import InputError
-from ...analysis.estimation.history import MAX_SURVEYS, difference
+from ...analysis.estimation.history import difference
 from ...analysis.survey import Survey
 from ...db import Store
 from ...db.deployments import Deployment, load_deployment
@@ -85,7 +85,7 @@ def _deployed(store: Store, request: PlanRequest, run: Run, deployment: Deployme
 
 
 def _planned_on(store: Store, deployment: Deployment) -> Source:
-    """Its survey, after the earlier ones that are comparable with it."""
+    """The surveys that it was planned on, of just its own motes."""
     if deployment.survey_id is None:
         links = {link: deployment.link_prr[link[0]] for link in deployment.tree.parents.items()}
         survey = Survey.from_prr(
@@ -94,15 +94,17 @@ def _planned_on(store: Store, deployment: Deployment) -> Source:
         return Source([survey], notes=["The store has only the tree's own links, not its survey."])
     last = list_surveys(store, survey_id=deployment.survey_id)[0]
     alike = [info for info in list_surveys(store) if info.link_count and not difference(info, last)]
-    alike.sort(key=lambda info: (info.taken_at is not None, info.taken_at, info.id))
-    ids = [info.id for info in alike]
+    newest = max(alike, key=lambda info: (info.taken_at is not None, info.taken_at, info.id))
     note = (
         f"This shows survey {last.id}, on which the tree was planned. "
-        f"For the newest, run the report with --survey {ids[-1]}."
+        f"For the newest, run the report with --survey {newest.id}."
     )
-    notes = [] if ids[-1] == last.id else [note]
-    ids = ids[: ids.index(last.id) + 1][-MAX_SURVEYS:]
-    return Source(load_surveys(store, ids), ids, notes)
+    notes = [] if newest.id == last.id else [note]
+    stored = {info.id for info in list_surveys(store)}
+    used = [id_ for id_ in deployment.solution.get("surveys", ()) if id_ in stored]
+    ids = used if used[-1:] == [last.id] else [last.id]
+    surveys = [each.among(deployment.tree.labelled_motes) for each in load_surveys(store, ids)]
+    return Source(surveys, ids, notes)
 
 
 def _setting(store: Store | None, request: PlanRequest, source: Source, *run_ids: int) -> Setting:

@@ -3,16 +3,13 @@
 from contextlib import ExitStack
 from enum import StrEnum
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Context, Option
 
 from ....analysis.errors import RunError
 from .. import options
 from ..plan_options import request_of
-
-if TYPE_CHECKING:
-    pass
 
 
 class Route(StrEnum):
@@ -34,6 +31,9 @@ def deploy_tree(
     allow_simulated: Annotated[
         bool, Option("--allow-simulated", help="Let real motes have a tree planned on the mock.")
     ] = False,
+    label: Annotated[
+        str | None, Option("--label", metavar="TEXT", help="A name to know this deployment by.")
+    ] = None,
     ports: options.Ports = None,
     mock: options.Mock = None,
     seed: options.Seed = 0,
@@ -66,6 +66,7 @@ def deploy_tree(
             via="radio" if via is Route.RADIO else "usb",
             channel=request.channel,
             allow_simulated=allow_simulated,
+            label=label,
             on_confirmed=partial(show_progress, display, len(planned.tree.labelled_motes)),
         )
     show_deployment(planned, deployed, as_json)

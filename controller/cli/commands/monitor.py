@@ -1,22 +1,41 @@
 """`testbed monitor`."""
 
+import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+from ....analysis.durations import parse_duration
 from ....analysis.errors import InputError, RunError
 from .. import options
 from ..output import note
-
-if TYPE_CHECKING:
-    pass
 
 
 def monitor(
     rounds: Annotated[
         int | None, Option("--rounds", metavar="N", help="Rounds to record.", show_default="1000")
+    ] = None,
+    duration: Annotated[
+        str | None,
+        Option(
+            "--duration",
+            metavar="TIME",
+            help="How long to record, as in 30m or 8h; with forever, Ctrl-C is the normal end.",
+        ),
+    ] = None,
+    deployment: Annotated[
+        int | None,
+        Option(
+            "--deployment",
+            metavar="ID",
+            help="Run this stored deployment.",
+            show_default="the current one",
+        ),
+    ] = None,
+    label: Annotated[
+        str | None, Option("--label", metavar="TEXT", help="A name to know this run by.")
     ] = None,
     period: Annotated[
         float | None,
@@ -37,7 +56,10 @@ def monitor(
         ),
     ] = None,
     resume: Annotated[
-        bool, Option("--resume", help="Go on with the latest run; --rounds can lengthen it.")
+        bool,
+        Option(
+            "--resume", help="Go on with the latest run; --rounds or --duration can lengthen it."
+        ),
     ] = False,
     ports: options.Ports = None,
     mock: options.Mock = None,
@@ -55,15 +77,17 @@ def monitor(
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:
-    """Run the current deployment, and record what each round delivers."""
+    """Run a deployment, and record what each round delivers."""
     from ....db import open_store
     from ...ops import monitor as ops
+    from ...ops.monitor.choosing import deployment_for, run_to_resume
     from ...protocol import schedule
     from ..attach import Display, attach
     from ..mock_state import before_monitor
     from ..monitor_output import shortfall, show_progress, show_run
 
-    settings = ops.MonitorSettings(1000 if rounds is None else rounds, period, adapt, resolve_every)
+    seconds = _parse_duration(duration)
+    settings = ops.MonitorSettings(rounds, period, adapt, resolve_every, seconds, deployment, label)
     expect: dict[str, Any] = {
         "period_ticks": period and schedule.ticks(period),
         "adapt": adapt or None,
@@ -73,15 +97,29 @@ def monitor(
     metered = _parse_traces(traces or [], mock)
     with open_store(db, create=False) as store:
         channel = None
-        if mock is not None:
-            channel, seed = before_monitor(store, mock, seed, resume)
+        if mock is not None and resume:
+            run, chosen = run_to_resume(store, simulated=True, deployment=deployment)
+            channel, seed = before_monitor(store, mock, seed, chosen, run)
+        elif mock is not None:
+            chosen = deployment_for(store, simulated=True, wanted=deployment)
+            channel, seed = before_monitor(store, mock, seed, chosen, None)
         with attach(ports, mock, seed, config, channel, metered) as fleet, Display() as display:
 
             def on_progress(progress: ops.MonitorProgress) -> None:
                 show_progress(display, progress, fleet.names)
 
             if resume:
-                result = ops.resume_monitor(fleet, store, rounds, on_progress, expect=expect)
+                run, _ = run_to_resume(store, simulated=fleet.simulated, deployment=deployment)
+                result = ops.resume_monitor(
+                    fleet,
+                    store,
+                    rounds,
+                    on_progress,
+                    expect=expect,
+                    duration=seconds,
+                    label=label,
+                    run_id=run.id,
+                )
             else:
                 result = ops.monitor(fleet, store, settings, on_progress)
         show_run(result, store, fleet.names, as_json)
@@ -89,6 +127,12 @@ def monitor(
         note(f"Next: testbed import-power {path} --run {result.run} --mote {mote}")
     if result.status != "done":
         raise RunError(shortfall(result))
+
+
+def _parse_duration(text: str | None) -> float | None:
+    if text is None:
+        return None
+    return math.inf if text.strip().lower() == "forever" else parse_duration(text, "--duration")
 
 
 def _parse_traces(pairs: list[str], mock: str | None) -> dict[int, Path]:

@@ -1,14 +1,9 @@
 """`testbed solve`."""
 
-from typing import TYPE_CHECKING
-
 from typer import Context
 
 from ..options import DEFAULT_DB, Db, Json
 from ..plan_options import request_of
-
-if TYPE_CHECKING:
-    pass
 
 
 def solve(ctx: Context, db: Db = DEFAULT_DB, as_json: Json = False) -> None:

@@ -1,19 +1,23 @@
-"""Running the current deployment, and recording what each round delivered."""
+"""Running a deployment, and recording what each round delivered."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from ....analysis.errors import InputError, RunError
+from ....analysis.errors import InputError, RunError, TestbedError
+from ....analysis.solvers.explain import go_without
 from ....analysis.solvers.problem import name_motes
 from ....analysis.tree import Tree
-from ....db import Store, deployments, queries, runs, surveys
+from ....db import Store, queries, runs, surveys
 from ....db.deployments import Deployment
 from ....db.rounds import Round, TreeChange
 from ...protocol import schedule
 from ...protocol.dialogues import inject
 from ...protocol.plan import MotePlan
-from ...protocol.wire import RunFlag
+from ...protocol.wire import TICKS_PER_SECOND, RunFlag
 from ...transport.link import Task, safe_interrupts
 from ..deploy import require_sink
 from ..fleet import Fleet, ignore, require_settings
@@ -22,74 +26,15 @@ from ..network.attendance import Rescue, settle, spread_plan, wait_for_all
 from ..network.collector import Gathered
 from ..network.tally import tally
 from .changes import TreeTracker
+from .choosing import deployment_for, run_to_resume
 from .recorder import Recorder
 from .resolve import Resolver
+from .results import MonitorProgress, MonitorResult
 from .settings import MonitorSettings
 from .totals import Totals
 
 _SLOW_PERIOD = schedule.ticks(2)  # beyond the shortest
 _GONE_AFTER = 20  # rounds in which an unplugged mote's link delivers nothing
-
-
-@dataclass(frozen=True)
-class MonitorProgress:
-    wanted: int  # rounds
-    totals: Totals
-    joined: int | None  # how many motes, while the run is still waiting for them
-    last: Round | None
-    changes: int
-
-
-@dataclass(frozen=True)
-class MonitorResult:
-    run: int
-    status: runs.RunStatus
-    simulated: bool
-    settings: MonitorSettings
-    deployment: Deployment
-    totals: Totals
-    changes: Sequence[TreeChange]
-    problems: Sequence[str]  # why the status is not "done"
-
-    def as_json(self) -> dict[str, Any]:
-        keys = ("round", "cause", "mover", "old_parent", "new_parent", "messages")
-        return {
-            "run": self.run,
-            "status": self.status,
-            "simulated": self.simulated,
-            "deployment": self.deployment.id,
-            "period_s": self.settings.period,
-            **self.totals.as_json(),
-            "predicted_reliability": self.deployment.predicted_reliability,
-            "expected_reliability": self.deployment.expected_reliability,
-            "motes": self.totals.motes_as_json(),
-            "changes": [{key: getattr(change, key) for key in keys} for change in self.changes],
-            "problems": list(self.problems),
-        }
-
-
-def deployment_for(store: Store, *, simulated: bool) -> Deployment:
-    """The current deployment of this kind of motes. The mock can also rehearse a real one."""
-    found = deployments.current_deployment(store, simulated=simulated)
-    other = found or deployments.current_deployment(store, simulated=None)
-    if other is None:
-        raise InputError(
-            f"{store.name} has no deployment that every mote confirmed. Run `testbed deploy-tree`."
-        )
-    if found is None and not simulated:
-        raise InputError(
-            f"The deployments in {store.name} were made on the mock, and these motes are real. "
-            "Run `testbed beacon` and `testbed deploy-tree` on them."
-        )
-    return other
-
-
-def run_to_resume(store: Store, *, simulated: bool) -> tuple[runs.Run, Deployment]:
-    earlier = runs.list_runs(store, "monitor", simulated=simulated)
-    if not earlier or earlier[-1].deployment_id is None:
-        kind = "mock" if simulated else "real"
-        raise InputError(f"{store.name} has no monitor run of {kind} motes to resume.")
-    return earlier[-1], deployments.load_deployment(store, earlier[-1].deployment_id)
 
 
 def monitor(
@@ -98,9 +43,10 @@ def monitor(
     settings: MonitorSettings | None = None,
     on_progress: Callable[[MonitorProgress], None] = ignore,
 ) -> MonitorResult:
-    """Run the current deployment. Ctrl-C and lost motes give a result whose status says so."""
-    deployment = deployment_for(store, simulated=fleet.simulated)
-    stored = (settings or MonitorSettings()).stored(deployment)
+    """Run a deployment. Ctrl-C and lost motes give a result whose status says so."""
+    settings = settings or MonitorSettings()
+    deployment = deployment_for(store, simulated=fleet.simulated, wanted=settings.deployment)
+    stored = settings.stored(deployment)
     plan = MotePlan(deployment.plan)
     wired = _wired(fleet, deployment, plan)
     run = runs.start_run(
@@ -122,21 +68,27 @@ def resume_monitor(
     on_progress: Callable[[MonitorProgress], None] = ignore,
     *,
     expect: Mapping[str, Any] | None = None,
+    duration: float | None = None,
+    label: str | None = None,
+    run_id: int | None = None,
 ) -> MonitorResult:
-    """Go on with the latest run of this kind of motes, until it has `rounds`, or as it was asked.
+    """Go on with a run, by default the latest of this kind of motes, to the end that it was given
+    or to a new one: `rounds` or `duration` in all.
 
     It is an error if its stored settings differ from any in `expect`.
     """
-    run, deployment = run_to_resume(store, simulated=fleet.simulated)
+    run, deployment = run_to_resume(store, simulated=fleet.simulated, run=run_id)
     require_settings(run, expect or {})
     settings = MonitorSettings.from_stored(run.settings)
-    if rounds is not None:
-        settings = replace(settings, rounds=rounds)
+    if rounds is not None or duration is not None:
+        settings = replace(settings, rounds=rounds, duration=duration)
+    settings = replace(settings, label=label or settings.label)
     run = replace(run, settings={**run.settings, **settings.stored(deployment)})
     resumed = _Monitor(fleet, store, run, deployment, on_progress)
-    done = resumed.recorder.totals.rounds
-    if done > settings.rounds or (done == settings.rounds and run.status != "running"):
-        raise InputError(f"Run {run.id} has {done} rounds already. To add more, raise --rounds.")
+    if resumed.rounds_left < 0 or (resumed.rounds_left == 0 and run.status != "running"):
+        limit = "--rounds" if settings.duration is None else "--duration"
+        done = resumed.recorder.totals.rounds
+        raise InputError(f"Run {run.id} has {done} rounds already. To add more, raise {limit}.")
     runs.update_run(store, run.id, "running", settings=run.settings)
     return resumed.complete()
 
@@ -146,7 +98,10 @@ def _wired(fleet: Fleet, deployment: Deployment, plan: MotePlan) -> set[int]:
     require_sink(fleet, plan)
     wired = {deployment.tree.sink} if deployment.via == "radio" else {*plan.motes} & {*fleet.motes}
     if adrift := sorted(set(plan.host_timed) - wired):
-        raise RunError(f"Connect {name_motes(adrift)} by USB: the sink's time cannot get there.")
+        raise RunError(
+            f"Connect {name_motes(adrift)} by USB, as the sink's time cannot get there, "
+            f"or run `testbed deploy-tree` again and {go_without(adrift)}."
+        )
     return wired
 
 
@@ -167,8 +122,11 @@ class _Monitor:
         self.plan = MotePlan(deployment.plan)
         self.wired = _wired(fleet, deployment, self.plan)
         self.all_wired = len(self.wired) == len(self.plan.motes)
-        totals = Totals.empty(self.plan.motes, len(self.wired), run.settings["period_ticks"])
-        self.recorder = Recorder(store, run.id, totals)
+        ticks = run.settings["period_ticks"]
+        self.period = ticks / TICKS_PER_SECOND
+        totals = Totals.empty(self.plan.motes, len(self.wired), ticks, deployment.link_prr)
+        self.recorder = Recorder(store, run, totals, fleet.warn)
+        self.paced_from: tuple[float, int] | None = None  # the host's time, and rounds by then
         self.resolver = self._make_resolver() if self.settings.resolve_every else None
         self.wanted_tree: Tree | None = None
         self.injection: Task[int] | None = None
@@ -176,10 +134,16 @@ class _Monitor:
         age = 0.0 if run.simulated else (queries.now() - run.started_at).total_seconds()
         self.began = fleet.link.clock.now() - age
 
+    @property
+    def rounds_left(self) -> float:
+        totals = self.recorder.totals
+        return self.settings.rounds_left(totals.rounds, totals.recorded, self.period)
+
     def _make_resolver(self) -> Resolver:
         if self.deployment.survey_id is None:
             raise InputError("--resolve-every needs the deployment's survey, which was deleted.")
-        return Resolver(surveys.load_survey(self.store, self.deployment.survey_id), self.deployment)
+        survey = surveys.load_survey(self.store, self.deployment.survey_id)
+        return Resolver(survey.among(self.plan.motes), self.deployment)
 
     def complete(self) -> MonitorResult:
         status: runs.RunStatus = "failed"
@@ -191,14 +155,19 @@ class _Monitor:
                 status = "partial" if problems else "done"
             except KeyboardInterrupt:
                 status, problems = "interrupted", ["The run was interrupted."]
+                if self.settings.endless and self.recorder.totals.rounds:
+                    problems = self._problems()
+                    status = "partial" if problems else "done"
             except RunError as error:
                 status = "partial" if self.recorder.count else "failed"
                 problems = [str(error)]
             finally:
                 try:
-                    self._save(status)
-                finally:
+                    with suppress(TestbedError):  # `_save` tries again, and reports it
+                        self.recorder.commit()
                     self.fleet.release(by_radio=not self.all_wired)
+                finally:
+                    self._save(status, problems)
         return MonitorResult(
             self.run.id,
             status,
@@ -214,11 +183,15 @@ class _Monitor:
             problems,
         )
 
-    def _save(self, status: runs.RunStatus) -> None:
-        self.recorder.commit()
-        predicted = {"predicted_reliability": self.deployment.predicted_reliability}
-        summary = self.recorder.totals.as_json() | predicted
-        runs.update_run(self.store, self.run.id, status, summary=summary)
+    def _save(self, status: runs.RunStatus, problems: list[str]) -> None:
+        summary = self.recorder.totals.as_json() | {
+            "predicted_reliability": self.deployment.predicted_reliability,
+            "period_s": self.period,
+            "problems": problems,
+        }
+        self.recorder.finish(
+            lambda: runs.update_run(self.store, self.run.id, status, summary=summary)
+        )
 
     def _problems(self) -> list[str]:
         totals, problems = self.recorder.totals, []
@@ -227,7 +200,8 @@ class _Monitor:
         if absent := [m for m, seen in totals.motes.items() if not seen.reports + seen.reached]:
             problems.append(
                 f"Nothing was ever heard of {name_motes(sorted(absent))}. Check power and range; "
-                "if the network has changed, run `testbed beacon` and `testbed deploy-tree`."
+                "if the network has changed, run `testbed beacon` and `testbed deploy-tree`; "
+                f"or deploy again and {go_without(absent)}."
             )
         if totals.aggregates_wrong:
             problems.append(f"{totals.aggregates_wrong} aggregates disagree with the readings.")
@@ -236,7 +210,8 @@ class _Monitor:
     def _run_segments(self) -> None:
         if self.deployment.via == "usb" and (absent := sorted({*self.plan.motes} - self.wired)):
             self.fleet.warn(f"No port has {name_motes(absent)}; trying the radio.")
-        if idle := sorted(self.fleet.motes.keys() - set(self.plan.motes)):
+        excluded = self.deployment.solution.get("excluded", ())
+        if idle := sorted(self.fleet.motes.keys() - {*self.plan.motes, *excluded}):
             self.fleet.warn(f"Deployment {self.deployment.id} leaves out {name_motes(idle)}.")
         if timed := self.plan.host_timed:
             self.fleet.warn(
@@ -244,7 +219,7 @@ class _Monitor:
                 "slots are wider: rounds need longer, and radios are on far more than otherwise."
             )
         fruitless = 0
-        while self.recorder.totals.rounds < self.settings.rounds:
+        while self.rounds_left > 0:
             before = self.recorder.totals.rounds
             try:
                 self._run_segment()
@@ -268,7 +243,7 @@ class _Monitor:
             record = self._account(air, gathered, tracker, segment, time_s)
             self.recorder.add_round(record)
             self._report(None)
-            if self.recorder.totals.rounds >= self.settings.rounds:
+            if self.rounds_left <= 0:
                 return
             if missing := rescue.observe(gathered):
                 self.fleet.warn(f"Readings of {name_motes(sorted(missing))} have stopped coming.")
@@ -313,12 +288,21 @@ class _Monitor:
         self._report(len(motes))
 
     def _report(self, joined: int | None) -> None:
-        recorder = self.recorder
+        recorder, left = self.recorder, self.rounds_left
+        wanted = None if left == math.inf else recorder.totals.rounds + int(left)
+        seconds = None if wanted is None or joined is not None else left * self._pace()
+        changes = len(recorder.changes)
         self.on_progress(
-            MonitorProgress(
-                self.settings.rounds, recorder.totals, joined, recorder.last, len(recorder.changes)
-            )
+            MonitorProgress(wanted, recorder.totals, joined, recorder.last, changes, seconds)
         )
+
+    def _pace(self) -> float:
+        """The host's seconds for a round, which for simulated motes are not the period."""
+        now, count = time.monotonic(), self.recorder.count
+        then, before = self.paced_from = self.paced_from or (now, count)
+        if not self.run.simulated or count == before:
+            return float(self.period)
+        return (now - then) / (count - before)
 
     def _account(
         self, air: AirRun, gathered: Gathered, tracker: TreeTracker, segment: int, time_s: float
@@ -334,8 +318,11 @@ class _Monitor:
         return Round(*head, tracker.version, complete, *aggregate, correct, motes)
 
     def _watch_unplugged(self, record: Round) -> None:
-        """A mote that took its power from USB leaves no round complete, so stop for a resume."""
-        if self.settings.adapts or not self.fleet.silent:
+        """A mote that took its power from USB leaves no round complete, so stop for a resume.
+
+        A run that was given a time goes on, as nobody may be there and the mote may come back.
+        """
+        if self.settings.adapts or self.settings.duration or not self.fleet.silent:
             return
         reached = {row.mote: row.reached for row in record.motes}
         for mote in self.fleet.silent & self.wired:
@@ -346,7 +333,10 @@ class _Monitor:
             missed = self.missed.get(mote, 0) + (not blameless and reached[mote] is False)
             self.missed[mote] = 0 if reached[mote] else missed
             if self.missed[mote] >= _GONE_AFTER:
-                raise RunError(f"{self.fleet.motes[mote]} was unplugged, and has left the air.")
+                raise RunError(
+                    f"{self.fleet.motes[mote]} was unplugged, and has left the air. Plug it in, "
+                    f"or deploy again and {go_without([mote])}."
+                )
 
     def _resolve(self, record: Round, current: Tree) -> None:
         if self.resolver is None or self.settings.resolve_every is None:

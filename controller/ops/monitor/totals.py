@@ -1,12 +1,13 @@
 """The running totals of a monitor run, and the figures that follow from them."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from ....analysis.intervals import wilson_interval
 from ....db.rounds import Round
+from .survival import Survival
 
 
 def share_of(part: float, whole: float) -> float | None:
@@ -40,10 +41,15 @@ class Totals:
     aggregates_wrong: int = 0
     attended: int = 0  # rounds in which every wired mote reported
     attended_complete: int = 0
+    survival: Survival = field(default_factory=Survival)
 
     @classmethod
-    def empty(cls, motes: Iterable[int], wired: int, period_ticks: int) -> Self:
-        return cls(period_ticks, wired, {mote: MoteTotals() for mote in motes})
+    def empty(
+        cls, motes: Iterable[int], wired: int, period_ticks: int, link_prr: Mapping[int, float] = {}
+    ) -> Self:
+        return cls(
+            period_ticks, wired, {mote: MoteTotals() for mote in motes}, survival=Survival(link_prr)
+        )
 
     def add(self, record: Round) -> None:
         reporting = 0
@@ -65,6 +71,7 @@ class Totals:
             self.unknown += 1
             return
         self.rounds += 1
+        self.survival.add(record)
         self.complete += record.complete
         self.readings += record.count or 0
         self.aggregates_checked += record.aggregate_ok is not None
@@ -74,8 +81,17 @@ class Totals:
             self.attended_complete += record.complete
 
     @property
+    def recorded(self) -> int:
+        return self.rounds + self.unknown
+
+    @property
     def reliability(self) -> float | None:
         return share_of(self.complete, self.rounds)
+
+    @property
+    def survivor_reliability(self) -> float | None:
+        """The share of rounds in which every mote that was alive arrived."""
+        return share_of(self.survival.complete, self.rounds)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -96,6 +112,10 @@ class Totals:
             "unknown_rounds": self.unknown,
             "measured_reliability": self.reliability,
             "measured_interval": list(self.interval),
+            "survivor_reliability": self.survivor_reliability,
+            "dead_motes": [
+                {"mote": mote, "from_round": number} for mote, number in self.survival.dead.items()
+            ],
             "delivery_ratio": self.delivery_ratio,
             "aggregates_checked": self.aggregates_checked,
             "aggregates_wrong": self.aggregates_wrong,

@@ -1,4 +1,4 @@
-"""Which channel and sink would deliver most, and which links hold the tree back."""
+"""Which channel, power and sink would deliver most, and which links hold the tree back."""
 
 import time
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ _NOTHING = Expectation(0.0, 0.0, 0.0)
 
 @dataclass(frozen=True)
 class Choice:
-    """The best tree for one channel and sink."""
+    """The best tree for one channel, power and sink."""
 
     setting: Setting
     sink: int
@@ -38,9 +38,14 @@ class Choice:
     def channel(self) -> int | None:
         return self.setting.survey.channel
 
+    @property
+    def power(self) -> int | None:
+        return self.setting.survey.power
+
     def as_json(self) -> dict[str, Any]:
         return {
             "channel": self.channel,
+            "power": self.power,
             "sink": self.sink,
             "surveys": len(self.setting.history),
             "expected_reliability": self.tree and self.expectation.mean,
@@ -51,8 +56,8 @@ class Choice:
 @dataclass(frozen=True)
 class Advice:
     current: Choice  # what `solve` would do
-    channels: list[Choice]  # with the current sink, best first
-    sinks: list[Choice]  # on the best channel, best first; all unless time ran out
+    channels: list[Choice]  # at each power, with the current sink, best first
+    sinks: list[Choice]  # on the best of those, best first; all unless time ran out
     notes: list[str]
     warnings: list[str]
 
@@ -87,9 +92,9 @@ class Advice:
 
 
 def advise(request: PlanRequest, store: "Store | None" = None) -> Advice:
-    """Try each surveyed channel, then each sink on the best, all for the same lifetime."""
+    """Try each surveyed channel and power, then each sink on the best, all for one lifetime."""
     deadline = time.monotonic() + request.time_limit
-    sources = load_sources(request, store)
+    sources = load_sources(request, store, every_power=True)
     base = prepare(replace(request, mains_sink=False), store, sources[0])
     bounds = bounds_of(replace(base, model=_model(base, base.sink, request)), request)
     if bounds.lifetime is not None:
@@ -144,7 +149,12 @@ def _likeliest_sinks(survey: Survey) -> list[int]:
 
 def _caveats(channels: Sequence[Choice], sinks: int) -> list[str]:
     caveats = []
-    single = [str(choice.channel) for choice in channels if len(choice.setting.history) == 1]
+    several = len({choice.power for choice in channels}) > 1
+    single = [
+        f"{choice.channel} at power {choice.power}" if several else str(choice.channel)
+        for choice in channels
+        if len(choice.setting.history) == 1
+    ]
     if 0 < len(single) < len(channels):
         caveats.append(
             f"A single survey cannot show drift, which flatters channel {', '.join(single)}."

@@ -26,7 +26,9 @@ def energy_model(
         notes.append(f"Energies are from {config.path}.")
     if request.energy is not None:
         file = read_energies(request.energy)
-        warnings += file.warnings + _strangers(str(request.energy), set(file.joules), survey)
+        warnings += file.warnings
+        if listed := set(file.joules) - request.excluded:
+            warnings += _strangers(str(request.energy), listed, survey)
         given |= file.joules
     if request.mains_sink:
         given[sink] = math.inf

@@ -35,14 +35,16 @@ def links_of(setting: Setting, store: "Store | None") -> LinkStats:
 
     survey, survey_id = setting.survey, setting.survey_ids[-1]
     links = load_links(store, survey_id)
+    links = [link for link in links if (link.src, link.dst) in survey.links]
     bitmaps = {(link.src, link.dst): link.bitmap for link in links if link.bitmap}
     alike = list_surveys(store, channel=survey.channel, simulated=survey.simulated)
-    own_run = next(info.run_id for info in alike if info.id == survey_id)
+    own = next(info for info in alike if info.id == survey_id)
     # Those of its own sweep count before any other.
-    alike.sort(key=lambda info: (info.run_id == own_run, info.id))
+    alike.sort(key=lambda info: (info.run_id == own.run_id, info.id))
     by_power = {
         info.power: info.id
         for info in alike
-        if info.complete and info.motes == survey.motes and info.power not in (None, survey.power)
+        if info.complete and info.motes == own.motes and info.power not in (None, survey.power)
     }
-    return link_stats(survey, bitmaps, [*load_surveys(store, [*by_power.values()]), survey])
+    others = [each.among(survey.motes) for each in load_surveys(store, [*by_power.values()])]
+    return link_stats(survey, bitmaps, [*others, survey])

@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Any
 from ....analysis import prufer
 from ....analysis.errors import InputError, NoTreeError
 from ....analysis.estimation import Expectation, Forecast, forecast
+from ....analysis.formats.trees import TreeFile
 from ....analysis.lifetime import EnergyModel
 from ....analysis.solvers import ALGORITHMS, Bounds, Problem, Solution, Status, bounds_for, solve
 from ....analysis.solvers.outcome import tolerance
+from ....analysis.solvers.problem import name_motes
 from ....analysis.survey import Survey
 from ....analysis.tree import Tree
 from ...config import load_config
 from .energies import energy_model
+from .own_tree import as_solution, load_tree, require_fit
 from .request import PlanRequest
 from .sources import Source, load_source
 
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from ....db import Store
 
 _LEAST_SECONDS = 1e-3
+_SCORING_SHARE = 0.25  # of the time left, for a search that only gives a lower bound
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Setting:
     names: Mapping[int, str]
     notes: list[str]
     warnings: list[str]
+    excluded: frozenset[int] = frozenset()
+    whole: Survey | None = None  # the last survey with its excluded motes
 
     @property
     def survey(self) -> Survey:
@@ -110,6 +116,8 @@ class PlannedTree:
             "steps": [vars(step) for step in solution.steps],
             "surveys": setting.survey_ids or [survey.source for survey in setting.history],
             "channel": self.survey.channel,
+            "power": self.survey.power,
+            "excluded": sorted(setting.excluded),
             "simulated": self.survey.simulated,
         }
 
@@ -126,8 +134,12 @@ def prepare(
     source = source or load_source(request, store)
     last = source.surveys[-1]
     sink = min(last.motes, default=0) if request.sink is None else request.sink
+    if request.excluded and len(last.motes) < 2:
+        raise InputError("A tree needs at least two motes, and --exclude leaves fewer.")
     Problem(last, sink)  # refuses a sink that is not there
     model, notes, warnings = energy_model(request, config, last, sink, store)
+    if request.excluded:
+        notes.insert(0, f"Planning without {name_motes(sorted(request.excluded))}.")
     return Setting(
         history=source.surveys,
         survey_ids=source.ids,
@@ -137,6 +149,8 @@ def prepare(
         names=config.names,
         notes=source.notes + notes,
         warnings=source.warnings + warnings,
+        excluded=request.excluded,
+        whole=source.whole,
     )
 
 
@@ -156,7 +170,8 @@ def plan_tree(request: PlanRequest, store: "Store | None" = None) -> PlannedTree
         raise InputError(
             f"There is no algorithm {request.algorithm!r}; use {', '.join(ALGORITHMS)}."
         )
-    setting = prepare(request, store)
+    own = load_tree(request)
+    setting = prepare(request, store) if own is None else _prepare_for(own, request, store)
     deadline = time.monotonic() + request.time_limit
     try:
         bounds = bounds_of(setting, request)
@@ -169,19 +184,33 @@ def plan_tree(request: PlanRequest, store: "Store | None" = None) -> PlannedTree
         model, backend = setting.model, request.milp_solver
         return solve(problem, algorithm, model=model, time_limit=seconds, milp_solver=backend)
 
-    solution = solve_on(setting.planned_on, algorithm)
+    if own is None:
+        solution = solve_on(setting.planned_on, algorithm)
+    else:
+        given = as_solution(own.tree, Problem(setting.planned_on, setting.sink, bounds))
+        best = solve_on(setting.planned_on, "exact", _SCORING_SHARE)
+        solution = _as_measured(given, setting.planned_on, best)
+        solution = replace(solution, interrupted=best.interrupted)
     if not setting.estimated:
         return PlannedTree(setting, bounds, solution)
     if solution.tree is None:
         reason = f"{solution.reason} Only links that worked in the last survey were considered."
         restated = replace(solution, lower_bound=None, reason=reason)
         return PlannedTree(setting, bounds, restated, solution)
-    measured = solve_on(setting.survey, "exact", 0 if solution.interrupted else 0.25)
+    measured = solve_on(setting.survey, "exact", 0 if solution.interrupted else _SCORING_SHARE)
     return PlannedTree(setting, bounds, _as_measured(solution, setting.survey, measured), solution)
 
 
+def _prepare_for(own: TreeFile, request: PlanRequest, store: "Store | None") -> Setting:
+    motes = request.motes or frozenset(own.tree.labelled_motes)
+    source = load_source(replace(request, motes=motes), store)
+    require_fit(own.tree, source.surveys[-1], request)
+    setting = prepare(replace(request, sink=own.tree.sink), store, source)
+    return replace(setting, warnings=own.warnings + setting.warnings)
+
+
 def _as_measured(solution: Solution, survey: Survey, best: Solution) -> Solution:
-    """A solution found on the estimate, restated against the `best` for the measured `survey`."""
+    """A solution found some other way, restated against the `best` for this `survey`."""
     cost = solution.tree.cost(survey) if solution.tree else math.inf
     bound = min(cost, best.lower_bound or 0.0)
     status: Status = "feasible"

@@ -142,6 +142,46 @@ def test_motes_behind_real_ports_outlive_a_killed_monitor_and_are_marked_simulat
     assert result["simulated"] and result["complete_rounds"] == kept + 20
 
 
+@contextmanager
+def served(cli, links, config):
+    """Mock motes behind real ports. Gives the option that reaches them."""
+    serve = "mock", "serve", "--mock", links, "--tcp", 0, "--speed", 20, "--write-config", config
+    with running(cli, *serve) as server:
+        assert "Serving" in server.stderr.readline()
+        yield "--config", config
+
+
+@pytest.mark.slow
+@posix_only
+def test_motes_behind_real_ports_get_their_own_networks_surveys_and_deployments(cli, mock):
+    (cli.folder / "other.csv").write_text("src,dst,prr\n0,1,1\n1,0,1\n0,2,1\n2,0,1\n")
+    with served(cli, "air.csv", "served.toml") as ours:
+        cli("beacon", *ours, "--count", 20, "--power", "31,3")
+        cli("beacon", "--mock", "other.csv", "--count", 20)
+        every = cli.json("deploy-tree", *ours)
+        assert (every["surveys"], every["power"], every["confirmed"]) == ([1], 31, [0, 1, 2, 3, 4])
+        fewer = cli.json("deploy-tree", *ours, "--exclude", 4, "--power", 3, "--label", "four")
+        assert (fewer["surveys"], fewer["excluded"], fewer["label"]) == ([2], [4], "four")
+        current = cli.json("monitor", *ours, "--duration", "5s")
+        assert (current["deployment"], current["complete_rounds"]) == (2, 5)
+        earlier = cli.json("monitor", *ours, "--rounds", 5, "--deployment", 1)
+        assert (len(earlier["motes"]), earlier["complete_rounds"]) == (5, 5)
+
+
+@pytest.mark.slow
+def test_the_job_goes_on_without_a_deaf_mote(cli):
+    rows = [f"{a},{b},{0 if 2 in (a, b) else 0.98}\n" for a in range(6) for b in range(6) if a != b]
+    (cli.folder / "deaf.csv").write_text("src,dst,prr\n" + "".join(rows))
+    mock = "--mock", "deaf.csv"
+    cli("beacon", *mock, "--count", 100)
+    assert "--exclude 2" in cli("deploy-tree", *mock, status=3).stderr
+    assert cli.json("deploy-tree", *mock, "--exclude", 2)["confirmed"] == [0, 1, 3, 4, 5]
+    result = cli.json("monitor", *mock, "--rounds", 200)
+    assert agrees(result["complete_rounds"], 200, 0.98**4)
+    assert result["survivor_reliability"] == result["measured_reliability"]
+    cli("report")
+
+
 def test_an_unplugged_mote_is_named_and_fails_the_command(cli, mock):
     (cli.folder / "s.toml").write_text('air = "air.csv"\n[[event]]\nat = 30\nunplug = 4\n')
     cli("deploy-tree", "air.csv", *mock)

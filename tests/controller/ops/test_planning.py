@@ -140,7 +140,7 @@ def test_the_store_gives_only_surveys_like_the_newest(store):
         replace(like[1], simulated=True),
         replace(like[2], power=3),
         replace(like[3], channel=26),
-        replace(like[4], motes=tuple(range(7))),
+        replace(like[4], motes=tuple(range(14))),
     ]
     for survey in (like[5], *unlike, like[0], like[6]):
         import_surveys(store, [survey])
