@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 from ...analysis.errors import InputError, RunError
 from ..config import Config
 from ..transport.address import Address
-from ..transport.forwarder import ForwarderStream
 from ..transport.hints import explain_open_error, no_motes_hint
 from ..transport.live import LivePort, WallClock
 from ..transport.port import Clock, Port
-from ..transport.streams import SerialStream, Stream, TcpStream, allow_many_files
+from ..transport.streams import allow_many_files
+from ..transport.usb import find_usb_devices
 from .locate import locate
+from .sources import DeviceSource, RemoteSource, open_stream
 
 if TYPE_CHECKING:
     from ..mock import MockNetwork
@@ -93,10 +94,14 @@ def open_ports(addresses: Sequence[Address]) -> Iterator[Motes]:
     clock = WallClock()
     ports: dict[str, Port] = {}
     failures: dict[str, str] = {}
+    on_usb = find_usb_devices() if any(each.kind == "device" for each in addresses) else []
 
     def connect(address: Address) -> None:
         try:
-            ports[address.name] = LivePort(address.name, _open_stream(address), clock)
+            stream = open_stream(address)
+            local = address.kind == "device"
+            source = DeviceSource(address, on_usb) if local else RemoteSource(address)
+            ports[address.name] = LivePort(address.name, stream, clock, source)
         except (OSError, ValueError) as error:  # pyserial refuses settings with ValueError
             failures[address.name] = explain_open_error(address, error)
 
@@ -113,9 +118,3 @@ def open_ports(addresses: Sequence[Address]) -> Iterator[Motes]:
     finally:
         with ThreadPoolExecutor(AT_ONCE) as pool:
             list(pool.map(lambda port: port.close(), ports.values()))
-
-
-def _open_stream(address: Address) -> Stream:
-    if address.has_control_lines:
-        return SerialStream(address)
-    return ForwarderStream(address) if address.kind == "sf" else TcpStream(address)

@@ -2,21 +2,23 @@
 
 Each mote has one command in flight. It is sent again, with the same token, until its reply comes:
 a serial ack does not prove that a mote acted, so acks are ignored.
+
+When a known mote's port fails, its dialogues wait as long as they would for silence. If the port
+works again and the same mote answers on it, they go on.
 """
 
 import math
-import signal
-import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from ..protocol import framing, messages
 from ..protocol.messages import Command, Dialogue, Failure, MoteEvent, MoteStatus, Silent, Unplugged
 from ..protocol.wire import NO_MOTE, Am, Result
-from .port import Clock, Port
+from .interrupts import deferring_signals
+from .port import Clock, Port, PortLost
 
 T = TypeVar("T")
 
@@ -24,7 +26,10 @@ PATIENCE = 10.0  # seconds; generous, since an emulator on a busy host runs far 
 _FIRST_RETRY = 0.1  # a long command, its reply and the FTDI's 16 ms latency timer, twice over
 _LAST_RETRY = 0.5
 _RETRY_GROWTH = 1.2
-_LONGEST_WAIT = 0.25  # so that an interrupt is seen soon
+# Callers look at their own timers between waits. Waits grow with the quiet, so that a long one
+# takes few of them and no timer is late by more than this share of it.
+_WAIT_SHARE = 1 / 8
+_WAIT_LIMITS = (0.25, 30.0)
 
 
 class Task(Generic[T]):
@@ -48,17 +53,30 @@ class _Exchange:
     retry_after: float = _FIRST_RETRY
 
 
+@dataclass
+class _Outage:
+    since: float
+    reason: str  # completes "Mote 7 ..."
+    ask_at: float = 0.0
+    token: int | None = None  # of the question who is on the port, now that it works again
+
+
 class Peer:
     """Whatever is at the far end of one port."""
 
     def __init__(self, port: Port) -> None:
         self.port = port
         self.status: MoteStatus | None = None  # as `SerialLink.identify` last found it
-        self.unplugged = False
+        self.outage: _Outage | None = None
+        self.returns = 0  # from outages
         self.bytes_received = 0
         self.frames_received = 0
         self.deframer = framing.Deframer()
         self.tasks: deque[Task[Any]] = deque()
+
+    @property
+    def unplugged(self) -> bool:
+        return self.outage is not None
 
     @property
     def id(self) -> int | None:
@@ -87,6 +105,7 @@ class SerialLink:
         # A killed process may have left replies in the ports, so do not start where it did.
         self._token = round(clock.now() * 1000)
         self._interrupted = False
+        self._quiet_since = clock.now()
 
     def identify(self, patience: float = PATIENCE) -> Answers[MoteStatus]:
         """Ask every port for its mote's status, and note it in `Peer.status`."""
@@ -153,17 +172,19 @@ class SerialLink:
             raise KeyboardInterrupt
         if self._exchanges:
             timeout = min(timeout, self._send_due())
-        self.clock.wait(min(timeout, _LONGEST_WAIT))
+        shortest, longest = _WAIT_LIMITS
+        quiet = self.clock.now() - self._quiet_since
+        self.clock.wait(min(timeout, max(shortest, quiet * _WAIT_SHARE), longest))
         for mote in self.motes:
-            if mote.unplugged:
-                continue
+            if mote.outage and mote.status is None:
+                continue  # it could not be known again
             try:
-                data = mote.port.read()
-            except OSError:
-                self._unplug(mote)
-                continue
-            if data:
-                self._receive(mote, data)
+                if data := mote.port.read():
+                    self._receive(mote, data)
+                if mote.outage:
+                    self._ask_who(mote, mote.outage)
+            except OSError as error:
+                self._unplug(mote, error)
         if self._exchanges:
             self._expire()
 
@@ -172,8 +193,11 @@ class SerialLink:
         now = self.clock.now()
         wait = math.inf
         for mote, exchange in list(self._exchanges.items()):
-            if exchange.send_at <= now:
+            if exchange.send_at <= now and not mote.outage:
                 self._send(mote, exchange, now)
+            if mote.outage:
+                wait = min(wait, _FIRST_RETRY)
+                continue
             due = exchange.deadline if exchange.tries_owed <= 0 else math.inf
             wait = min(wait, exchange.send_at - now, due - now)
         return max(wait, 1e-4)
@@ -182,27 +206,32 @@ class SerialLink:
         exchange.send_at = math.inf if exchange.command.perishable else now + exchange.retry_after
         exchange.tries_owed -= 1
         exchange.retry_after = min(exchange.retry_after * _RETRY_GROWTH, _LAST_RETRY)
-        message = framing.Message(Am.COMMAND, exchange.command.payload(exchange.token))
         try:
-            mote.port.write(framing.encode(message, exchange.token))
-        except OSError:
-            self._unplug(mote)
+            _write(mote, exchange.command, exchange.token)
+        except OSError as error:
+            self._unplug(mote, error)
 
     def _expire(self) -> None:
         now = self.clock.now()
         for mote, exchange in list(self._exchanges.items()):
+            if mote.outage:
+                if self._gives_up(mote, mote.outage, exchange.command):
+                    self._advance(mote, Unplugged(mote.outage.reason))
             # Tries count too, or a pause in this process would look like a silent mote.
-            if now >= exchange.deadline and exchange.tries_owed <= 0:
+            elif now >= exchange.deadline and exchange.tries_owed <= 0:
                 self._advance(mote, Silent(_describe_silence(mote)))
 
     def _receive(self, mote: Peer, data: bytes) -> None:
         mote.bytes_received += len(data)
+        self._quiet_since = self.clock.now()
         for body in mote.deframer.feed(data):
             mote.frames_received += 1
             message = framing.decode(body)
             if message is None:
                 continue
-            if message.am_type == Am.REPLY:
+            if mote.outage:
+                self._recognise(mote, mote.outage, message)
+            elif message.am_type == Am.REPLY:
                 self._take_reply(mote, message.payload)
             elif message.am_type == Am.EVENT:
                 event = messages.parse_event(message.payload)
@@ -215,10 +244,41 @@ class SerialLink:
             refusal = messages.Refused(exchange.command.op, reply.result)
             self._advance(mote, reply.answer if reply.result == Result.OK else refusal)
 
-    def _unplug(self, mote: Peer) -> None:
-        mote.unplugged = True
-        if mote in self._exchanges:
-            self._advance(mote, Unplugged("was unplugged"))
+    def _unplug(self, mote: Peer, error: OSError) -> None:
+        if mote.outage is None:
+            reason = str(error) if isinstance(error, PortLost) else "was unplugged"
+            self._quiet_since = self.clock.now()
+            mote.outage = _Outage(self._quiet_since, reason)
+        mote.outage.token = None
+
+    def _gives_up(self, mote: Peer, outage: _Outage, command: Command) -> bool:
+        waited = self.clock.now() - outage.since
+        return mote.status is None or command.perishable or waited >= mote.tasks[0].patience
+
+    def _ask_who(self, mote: Peer, outage: _Outage) -> None:
+        if self.clock.now() >= outage.ask_at:
+            outage.ask_at = self.clock.now() + _LAST_RETRY
+            outage.token = self._new_token() if outage.token is None else outage.token
+            _write(mote, next(messages.status()), outage.token)
+
+    def _recognise(self, mote: Peer, outage: _Outage, message: framing.Message) -> None:
+        """End the outage if this is the mote's own answer to `_ask_who`."""
+        reply = messages.parse_reply(message.payload) if message.am_type == Am.REPLY else None
+        if reply is None or reply.token != outage.token or mote.status is None:
+            return
+        if _identity(reply.answer) != (mote.status.uid, mote.status.mote):
+            outage.reason = "was unplugged, and another mote is on its port now"
+            return
+        mote.outage = None
+        mote.returns += 1
+        if exchange := self._exchanges.get(mote):
+            exchange.deadline = self.clock.now() + mote.tasks[0].patience
+        # Most likely it has, and said so while nobody could hear.
+        self.events.append((mote, messages.Booted()))
+
+    def _new_token(self) -> int:
+        self._token = (self._token + 1) % 0x10000
+        return self._token
 
     def _advance(self, mote: Peer, answer: bytes | Failure | None) -> None:
         """Give `answer` to the mote's first dialogue, and go on until one has a command."""
@@ -229,15 +289,25 @@ class SerialLink:
             if command is None:
                 mote.tasks.popleft()
                 answer = None
-            elif mote.unplugged:
-                answer = Unplugged("was unplugged")
+            elif mote.outage and self._gives_up(mote, mote.outage, command):
+                answer = Unplugged(mote.outage.reason)
             else:
-                self._token = (self._token + 1) % 0x10000
                 now = self.clock.now()
                 tries = 1 if command.perishable else task.patience / _LAST_RETRY
-                exchange = _Exchange(command, self._token, now + task.patience, now, tries)
+                exchange = _Exchange(command, self._new_token(), now + task.patience, now, tries)
                 self._exchanges[mote] = exchange
                 return
+
+
+def _write(mote: Peer, command: Command, token: int) -> None:
+    mote.port.write(framing.encode(framing.Message(Am.COMMAND, command.payload(token)), token))
+
+
+def _identity(status_answer: bytes) -> tuple[bytes, int] | None:
+    asked = Task(messages.status(), 0)
+    _step(asked, None)
+    _step(asked, status_answer)
+    return None if asked.failure else (asked.value.uid, asked.value.mote)
 
 
 def _step(task: Task[T], answer: bytes | Failure | None) -> Command | None:
@@ -266,27 +336,9 @@ def _describe_silence(mote: Peer) -> str:
     return "does not answer; run `testbed flash` if it is new"
 
 
-@contextmanager
-def safe_interrupts(link: SerialLink) -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the link next waits, when nothing is half done.
+def safe_interrupts(link: SerialLink) -> AbstractContextManager[None]:
+    """Hold Ctrl-C, SIGTERM and SIGHUP back until the link next waits, when nothing is half done.
 
-    A second one acts at once.
+    A second Ctrl-C or SIGTERM acts at once.
     """
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    seen = False
-
-    def handle(*_: object) -> None:
-        nonlocal seen
-        if seen:
-            raise KeyboardInterrupt
-        seen = True
-        link.interrupt()
-
-    before = {kind: signal.signal(kind, handle) for kind in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for kind, handler in before.items():
-            signal.signal(kind, handler)
+    return deferring_signals(link.interrupt)

@@ -3,8 +3,15 @@
 from typing import Protocol
 
 
+class PortLost(OSError):
+    """A port has failed, for a known reason. The text completes "Mote 7 ..."."""
+
+
 class Port(Protocol):
-    """A byte stream to one mote. `read` and `write` raise OSError once the mote is gone."""
+    """A byte stream to one mote. `read` and `write` raise OSError while the mote is gone.
+
+    They may work again later, and another mote may then be at the far end.
+    """
 
     @property
     def name(self) -> str: ...
@@ -24,4 +31,4 @@ class Clock(Protocol):
         """Monotonic seconds."""
 
     def wait(self, timeout: float) -> None:
-        """Return after `timeout` seconds, or sooner when some port may have bytes to read."""
+        """Return after `timeout` seconds, or sooner: at the latest when a port has bytes."""

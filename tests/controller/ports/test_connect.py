@@ -4,16 +4,20 @@ import socket
 import sys
 import threading
 import time
+from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 import serial
 from loopback import echo, rfc2217_server, serving
 
 from testbed.analysis.errors import RunError
-from testbed.controller.ports import open_motes
+from testbed.controller.ports import connect, open_motes, sources
 from testbed.controller.protocol import framing
+from testbed.controller.transport import live
 from testbed.controller.transport.address import parse_address
 from testbed.controller.transport.hints import explain_open_error
+from testbed.controller.transport.usb import UsbDevice
 
 EVERY_BYTE = bytes(range(256))
 needs_ptys = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
@@ -78,6 +82,79 @@ def test_unplugging_one_mote_leaves_the_others(make_pty):
         assert read(motes, 10, port=1) == b"still here"
 
 
+def await_reopening(motes):
+    deadline = time.monotonic() + 30
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            return motes.ports[0].read()
+        time.sleep(0.01)
+    pytest.fail("the port was not opened again")
+
+
+@needs_ptys
+@pytest.mark.parametrize("known_by", ["serial", "location", "link"])
+def test_a_replugged_mote_is_found_under_its_new_number(make_pty, monkeypatch, tmp_path, known_by):
+    (old, old_name), (new, new_name), (_, other_name) = make_pty(), make_pty(), make_pty()
+    link = tmp_path / "by-id"
+    link.symlink_to(old_name)
+    ours = UsbDevice(old_name, "XB1" if known_by == "serial" else None, "1-2", None)
+    bus = [] if known_by == "link" else [UsbDevice(other_name, "XB2", "1-1", None), ours]
+    for module in (connect, sources):
+        monkeypatch.setattr(module, "find_usb_devices", lambda: bus)
+    monkeypatch.setattr(live, "REOPEN_EVERY", 0.01)
+    with open_motes([str(link) if known_by == "link" else old_name]) as motes:
+        if bus:
+            bus[1] = replace(ours, path=new_name)
+        (tmp_path / "new").symlink_to(new_name)
+        (tmp_path / "new").replace(link)
+        old.close()
+        with pytest.raises(OSError, match="was unplugged"):
+            read(motes, 1)
+        await_reopening(motes)
+        new.write(b"back")
+        assert read(motes, 4) == b"back"
+
+
+@pytest.mark.parametrize("through_link", [False, True])
+def test_a_device_number_that_passes_to_something_else_is_left_alone(tmp_path, through_link):
+    device, link = tmp_path / "tty5", tmp_path / "link"
+    device.touch()
+    link.symlink_to(device)
+    source = sources.DeviceSource(parse_address(str(link if through_link else device)), [])
+    (tmp_path / "other").touch()
+    (tmp_path / "other").replace(device)
+    with pytest.raises(FileNotFoundError):
+        source.reopen()
+
+
+@needs_ptys
+def test_a_port_that_another_program_reads_is_not_called_unplugged(make_pty, monkeypatch):
+    mote, name = make_pty()
+    system_read = os.read
+
+    def second_to_read(descriptor, size):
+        if os.isatty(descriptor):
+            system_read(descriptor, 4096)  # as the other program does
+        return system_read(descriptor, size)
+
+    monkeypatch.setattr(os, "read", second_to_read)
+    with open_motes([name]) as motes:
+        mote.write(b"taken")
+        with pytest.raises(OSError, match=r"^is being read by another program"):
+            read(motes, 1)
+
+
+def test_a_dropped_connection_is_made_again(monkeypatch):
+    monkeypatch.setattr(live, "REOPEN_EVERY", 0.01)
+    visits = iter([lambda _: None, echo])
+    with serving(lambda c: next(visits)(c)) as at, open_motes([f"socket://{at}"]) as motes:
+        with pytest.raises(OSError, match="lost its connection"):
+            read(motes, 1)
+        await_reopening(motes)
+        motes.ports[0].write(b"back")
+        assert read(motes, 4) == b"back"
+
+
 @needs_ptys
 def test_bytes_are_kept_while_the_program_is_busy(make_pty):
     mote, name = make_pty()
@@ -132,14 +209,14 @@ def test_the_last_bytes_come_before_the_hang_up():
             read(motes, 1)
 
 
-def test_waiting_lasts_its_time_unless_bytes_come():
+def test_a_short_wait_lasts_its_time_and_a_long_one_is_cut_short():
     with serving(echo) as address, open_motes([f"socket://{address}"]) as motes:
         start = time.perf_counter()
-        motes.clock.wait(0.3)
-        assert time.perf_counter() - start >= 0.3
+        motes.clock.wait(0.2)
+        assert time.perf_counter() - start >= 0.19
+        motes.clock.wait(3600)  # returns, so that the link can see an interrupt
         motes.ports[0].write(b"x")
-        motes.clock.wait(3600)
-        assert motes.ports[0].read() == b"x"
+        assert read(motes, 1) == b"x"
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pyserial's own

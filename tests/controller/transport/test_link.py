@@ -1,3 +1,6 @@
+import signal
+from itertools import pairwise
+
 import pytest
 from lab import small_air
 
@@ -5,7 +8,7 @@ from testbed.controller.mock import MockNetwork
 from testbed.controller.mock.events import VirtualClock
 from testbed.controller.protocol import framing, messages
 from testbed.controller.protocol.wire import Am, Op, Result, RunFlag
-from testbed.controller.transport.link import PATIENCE, SerialLink
+from testbed.controller.transport.link import PATIENCE, SerialLink, safe_interrupts
 
 
 class Parrot:
@@ -75,6 +78,75 @@ def test_a_dead_and_an_unplugged_mote_do_not_hold_up_the_rest():
     ]
     assert len(outcome.answers) == 4
     assert network.clock.now() < PATIENCE + 1
+
+
+def test_a_command_waits_for_a_port_that_comes_back():
+    network, link = mock_link()
+    link.identify()
+    mote, port = link.motes[0], network.ports[3]
+    port.plugged = False
+    network.at(PATIENCE - 1, lambda: setattr(port, "plugged", True))
+    assert link.call(mote, messages.echo(b"still here")) == b"still here"
+    assert (mote.unplugged, mote.returns) == (False, 1)
+
+
+def test_a_mote_that_stays_away_holds_up_one_command_and_is_taken_back_later():
+    network, link = mock_link()
+    link.identify()
+    mote, port = link.motes[0], network.ports[3]
+    port.plugged = False
+    for _ in range(5):
+        with pytest.raises(messages.Unplugged):
+            link.call(mote, messages.status())
+    assert network.clock.now() < PATIENCE + 1
+    link.sleep(600)
+    link.events.clear()
+    port.plugged = True
+    link.sleep(60)
+    assert list(link.events) == [(mote, messages.Booted())]
+    assert link.call(mote, messages.status()).mote == 3
+
+
+def test_another_mote_on_a_port_that_came_back_gets_no_command():
+    network = MockNetwork(small_air())
+    link = SerialLink([network.ports[3]], network.clock)
+    link.identify()
+    (mote,) = link.motes
+    network.unplug(3)
+    link.sleep(1)
+    mote.port = network.ports[7]
+    with pytest.raises(messages.Unplugged, match="another mote"):
+        link.call(mote, messages.set_id(99))
+    stranger = SerialLink([network.ports[7]], network.clock)
+    assert stranger.call(stranger.motes[0], messages.status()).mote == 7
+
+
+def test_a_long_quiet_takes_few_polls_and_makes_no_timer_very_late():
+    link, _ = link_to(lambda _: b"")
+    woken = [0.0]
+    while woken[-1] < 3600:
+        link.poll()
+        woken.append(link.clock.now())
+    assert len(woken) < 200
+    assert all(late <= max(early + 0.25, early * 1.13) for early, late in pairwise(woken))
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="Windows has no SIGHUP")
+def test_a_hang_up_stops_at_the_next_wait_even_if_it_comes_twice_but_not_under_nohup():
+    link, _ = link_to(lambda _: b"")
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        with safe_interrupts(link):
+            signal.raise_signal(signal.SIGHUP)
+            link.poll()
+        signal.signal(signal.SIGHUP, lambda *_: pytest.fail("not handled"))
+        with safe_interrupts(link):
+            signal.raise_signal(signal.SIGHUP)
+            signal.raise_signal(signal.SIGHUP)
+            with pytest.raises(KeyboardInterrupt):
+                link.poll()
+    finally:
+        signal.signal(signal.SIGHUP, before)
 
 
 def test_a_reboot_is_an_event():
