@@ -68,12 +68,14 @@ def _live_view(progress: MonitorProgress, names: Mapping[int, str], lines: int) 
         return row["mote"] not in dead, link, reached
 
     rows = sorted(totals.motes_as_json(), key=badness)
-    shown = rows[: max(1, lines - 3)]
+    shown = rows[: max(1, lines - (4 if dead else 3))]
     footer = (
         [f"Worst first; {len(rows) - len(shown)} more motes are not shown."]
         if rows[len(shown) :]
         else []
     )
+    if dead:
+        footer.append(f"{counted(totals.survival.complete, 'round')} had every living mote.")
     if last and last.count and last.sum is not None:
         mean = f"mean {last.sum / last.count:.1f}, {last.min} to {last.max}"
         footer.append(f"Last round: {last.count} of {len(rows)} readings, {mean}.")

@@ -34,11 +34,17 @@ class Deployed:
 
 
 def plan_for_motes(
-    request: PlanRequest, store: Store, *, simulated: bool | None, motes: Collection[int] = ()
+    request: PlanRequest,
+    store: Store,
+    *,
+    simulated: bool | None,
+    motes: Collection[int] = (),
+    as_baseline: bool = False,
 ) -> PlannedTree:
     """Plan on the surveys of this kind of motes, or of any. The mock can rehearse on real ones.
 
-    Surveys of these `motes` go before newer ones of another network.
+    Surveys of these `motes` go before newer ones of another network. `as_baseline` keeps a tree
+    that breaks the bound, for a comparison.
     """
     request = replace(request, motes=frozenset(motes) or request.motes)
     stored = [info for info in surveys.list_surveys(store) if info.link_count]
@@ -46,7 +52,8 @@ def plan_for_motes(
     theirs = [info for info in stored if set(info.motes) - request.excluded == at_hand]
     if simulated and not any(info.simulated for info in theirs or stored):
         simulated = None
-    return _within_bound(plan_tree(replace(request, simulated=simulated), store), request)
+    planned = plan_tree(replace(request, simulated=simulated), store)
+    return planned if as_baseline else _within_bound(planned, request)
 
 
 def _within_bound(planned: PlannedTree, request: PlanRequest) -> PlannedTree:
@@ -81,12 +88,8 @@ def deploy(
         )
     plan = make_plan(planned.tree, planned.planned_on, planned.bounds, on_usb=via == "usb")
     require_sink(fleet, plan)
-    if via == "radio" and plan.host_timed:
-        raise InputError(
-            f"No chain of links leads from the sink to {name_motes(plan.host_timed)}, so the radio "
-            "cannot bring the tree there. Use --via usb, and keep those motes on USB, "
-            f"or {go_without(plan.host_timed)}."
-        )
+    if via == "radio":
+        _check_radio_reach(fleet, planned, plan)
     run, deployment = _record(fleet, store, planned, plan, via, channel, label)
     confirmed: set[int] = set()
 
@@ -118,6 +121,21 @@ def deploy(
             fleet.release(by_radio=via == "radio")
     stored = deployments.load_deployment(store, deployment.id)
     return Deployed(run, stored, status, duration, labelled(label).get("label"))
+
+
+def _check_radio_reach(fleet: Fleet, planned: PlannedTree, plan: MotePlan) -> None:
+    """Leaving out only those that cannot hear the sink would stumble over those that seldom do."""
+    doubtful = make_plan(planned.tree, planned.planned_on, planned.bounds, on_usb=True).host_timed
+    remedy = f"Use --via usb and keep those motes on USB, or {go_without(doubtful)}."
+    if plan.host_timed:
+        weak = sorted({*doubtful} - {*plan.host_timed})
+        also = f", and only weak ones to {name_motes(weak)}" if weak else ""
+        raise InputError(
+            f"No chain of links leads from the sink to {name_motes(plan.host_timed)}{also}, so the "
+            f"radio cannot bring the tree there. {remedy}"
+        )
+    if doubtful:
+        fleet.warn(f"Only weak links lead from the sink to {name_motes(doubtful)}. {remedy}")
 
 
 def require_sink(fleet: Fleet, plan: MotePlan) -> None:

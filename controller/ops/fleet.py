@@ -40,6 +40,7 @@ class Fleet:
     warn: Callable[[str], None] = ignore
     silent: set[int] = field(default_factory=set)  # these failed their last dialogue
     origin: Mapping[str, Any] = field(default_factory=dict)  # joins each run's settings
+    interrupted: bool = False  # `release` took a Ctrl-C, so a series of operations should stop
     _next_id: int = 0
 
     @property
@@ -127,6 +128,7 @@ class Fleet:
         try:
             return self.stop(by_radio=by_radio)
         except KeyboardInterrupt:
+            self.interrupted = True
             self.warn("The motes may still be running; the next command stops them.")
             return {}
 

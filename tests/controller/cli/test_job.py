@@ -208,3 +208,24 @@ def test_no_tree_means_status_3_and_nothing_deployed(cli, mock):
 def test_a_bad_option_is_named_before_anything_is_stored(cli, args):
     assert args[1] in cli(*args, "--mock", "dfl", status=2).stderr
     assert not list(cli.folder.iterdir())
+
+
+@pytest.mark.slow
+@posix_only
+def test_a_hang_up_stops_the_motes_and_ends_the_run(cli, mock):
+    import os
+    import pty
+
+    with served(cli, "air.csv", "served.toml") as ours:
+        cli("deploy-tree", "air.csv", *ours)
+        terminal, line = pty.openpty()
+        ends = dict.fromkeys(("stdin", "stdout", "stderr"), line)
+        with subprocess.Popen(cli.command("monitor", *ours), cwd=cli.folder, **ends) as process:
+            os.close(line)
+            while not stored(cli, lambda store: rounds.count_rounds(store, 3).rounds):
+                os.read(terminal, 65536)
+            os.close(terminal)
+            time.sleep(0.5)  # long enough to draw on a terminal that is gone
+            process.send_signal(signal.SIGHUP)
+        assert stored(cli, lambda store: runs.load_run(store, 3).status) == "interrupted"
+        assert {mote["state"] for mote in cli.json("motes", *ours)["motes"]} == {"waiting"}
