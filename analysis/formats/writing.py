@@ -89,6 +89,15 @@ def _cell(value: object) -> object:
 
 def write_json(file: TextIO, document: Mapping[str, Any]) -> None:
     """One object. A value that is an iterator is written as a list, an item on each line."""
+    _write_object(file, document)
+    file.write("\n")
+
+
+class StreamedObject(dict[str, Any]):
+    """An item of such a list, whose own values may be iterators too."""
+
+
+def _write_object(file: TextIO, document: Mapping[str, Any]) -> None:
     file.write("{")
     for index, (key, value) in enumerate(document.items()):
         file.write(f"{', ' if index else ''}{json.dumps(key)}: ")
@@ -97,9 +106,13 @@ def write_json(file: TextIO, document: Mapping[str, Any]) -> None:
             continue
         file.write("[")
         for count, item in enumerate(value):
-            file.write(f"{',' if count else ''}\n{_json(item)}")
+            file.write(",\n" if count else "\n")
+            if isinstance(item, StreamedObject):
+                _write_object(file, item)
+            else:
+                file.write(_json(item))
         file.write("\n]")
-    file.write("}\n")
+    file.write("}")
 
 
 def _json(value: object) -> str:

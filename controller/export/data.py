@@ -1,12 +1,24 @@
 """What the kinds of export share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TextIO
+from typing import Any, TextIO
 
+from ...analysis.formats.writing import write_csv
 from ...db import Store
 from ...db.runs import RunMote, load_motes
 from ..config import Config
+
+
+@dataclass(frozen=True)
+class ExportRows:
+    """A table that is read from the store each time that it is gone through."""
+
+    columns: Sequence[str]
+    read: Callable[[], Iterator[Sequence[Any]]]
+
+    def write_csv(self, file: TextIO) -> None:
+        write_csv(file, self.columns, self.read())
 
 
 @dataclass(frozen=True)
@@ -17,6 +29,7 @@ class Export:
     count: int
     simulated: bool  # any of it
     writers: Mapping[str, Callable[[TextIO], None]]  # by format
+    rows: ExportRows  # as in its CSV
 
 
 def known_motes(store: Store, run_id: int, config: Config | None) -> dict[int, RunMote]:

@@ -1,90 +1,118 @@
-"""A monitor run's rounds, and their energy, as CSV or JSON."""
+"""Monitor runs' rounds, and their energy, as CSV or JSON."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from datetime import timedelta
+from operator import attrgetter
 from typing import Any, TextIO
 
 from ...analysis.errors import InputError
-from ...analysis.formats.writing import write_csv, write_json
+from ...analysis.formats.writing import StreamedObject, write_json
 from ...db import Store
 from ...db.rounds import MoteRound, Round, count_rounds, load_rounds, load_tree_changes
 from ...db.runs import Run, list_runs, load_run
 from ..config import Config
-from .data import Export, known_motes, names_of
+from .data import Export, ExportRows, known_motes, names_of
 
 ROUND_FIELDS = ("time_s", "version", "complete", "count", "sum", "min", "max", "aggregate_ok")
 ENERGY_FIELDS = (
     *("round", "mote", "source", "children"),
     *("send_j", "receive_j", "control_j", "sleep_j", "total_j"),
 )
-_ROUNDS_IN_MEMORY = 1000
+# Newer columns come last, so that scripts which count columns go on working.
+_OLDER = MoteRound._fields.index("wakes")
+_ROUND_COLUMNS = ("run", "round", *ROUND_FIELDS, "simulated", "time_utc")
+_MOTE_COLUMNS = (
+    *("run", "round", *MoteRound._fields[:_OLDER], "simulated", "name"),
+    *("time_utc", *MoteRound._fields[_OLDER:]),
+)
+_ROUNDS_IN_MEMORY = 200
+
+_round_values, _energy_values = attrgetter(*ROUND_FIELDS), attrgetter(*ENERGY_FIELDS)
 
 
 def rounds_export(
-    store: Store, *, run_id: int | None = None, per_mote: bool = False, config: Config | None = None
+    store: Store,
+    *,
+    run_ids: Sequence[int] = (),
+    per_mote: bool = False,
+    config: Config | None = None,
 ) -> Export:
-    """The rounds of a run, by default the latest; with `per_mote`, what each mote did in them."""
-    run = _choose(store, run_id)
-    names = names_of(known_motes(store, run.id, config))
+    """The rounds of runs, by default the latest; with `per_mote`, what each mote did in them."""
 
-    def as_csv(file: TextIO) -> None:
-        rounds = _rounds(store, run.id, per_mote)
-        if per_mote:
-            rows = (
-                (run.id, each.number, *mote, run.simulated, names.get(mote.mote))
-                for each in rounds
-                for mote in each.motes
-            )
-            write_csv(file, ("run", "round", *MoteRound._fields, "simulated", "name"), rows)
-        else:
-            heads = ((run.id, *_round(each).values(), run.simulated) for each in rounds)
-            write_csv(file, ("run", "round", *ROUND_FIELDS, "simulated"), heads)
+    def rows(run: Run, names: dict[int, str]) -> Iterator[Sequence[Any]]:
+        for each in _rounds(store, run.id, per_mote):
+            head, time = (run.id, each.number), _time_utc(run, each)
+            if not per_mote:
+                yield *head, *_round_values(each), run.simulated, time
+            for mote in each.motes:
+                name = names.get(mote.mote)
+                yield *head, *mote[:_OLDER], run.simulated, name, time, *mote[_OLDER:]
 
-    def as_json(file: TextIO) -> None:
-        rounds = (
-            _round(each) | ({"motes": [mote._asdict() for mote in each.motes]} if per_mote else {})
-            for each in _rounds(store, run.id, per_mote)
-        )
-        changes = map(vars, load_tree_changes(store, run.id))
-        write_json(file, _about(run, names) | {"rounds": rounds, "tree_changes": changes})
+    def record(run: Run, each: Round) -> dict[str, Any]:
+        values = dict(zip(ROUND_FIELDS, _round_values(each), strict=True))
+        motes = {"motes": [mote._asdict() for mote in each.motes]} if per_mote else {}
+        return {"round": each.number, **values, "time_utc": _time_utc(run, each), **motes}
 
-    count = count_rounds(store, run.id).rounds
-    return Export("round", count, run.simulated, {"csv": as_csv, "json": as_json})
+    def contents(run: Run) -> dict[str, Any]:
+        return {
+            "rounds": (record(run, each) for each in _rounds(store, run.id, per_mote)),
+            "tree_changes": map(vars, load_tree_changes(store, run.id)),
+        }
+
+    columns = _MOTE_COLUMNS if per_mote else _ROUND_COLUMNS
+    return _export(store, run_ids, config, columns, rows, contents)
 
 
 def energy_export(
-    store: Store, *, run_id: int | None = None, config: Config | None = None
+    store: Store, *, run_ids: Sequence[int] = (), config: Config | None = None
 ) -> Export:
-    """Each mote's energy in each round of a run: measured where it had a meter, else estimated."""
-    from ..ops.power import round_energies  # the other exports need none of its analysis
+    """Each mote's energy in each round: measured where it had a meter, else estimated."""
 
-    run = _choose(store, run_id)
-    names = names_of(known_motes(store, run.id, config))
-    energies = round_energies(store, run.id)
+    def rows(run: Run, names: dict[int, str]) -> Iterator[Sequence[Any]]:
+        for each in _energies(store, run.id):
+            yield run.id, *_energy_values(each), run.simulated, names.get(each.mote)
 
-    def records() -> Iterator[dict[str, Any]]:
-        return ({name: getattr(each, name) for name in ENERGY_FIELDS} for each in energies)
+    def contents(run: Run) -> dict[str, Any]:
+        values = map(_energy_values, _energies(store, run.id))
+        return {"energy": (dict(zip(ENERGY_FIELDS, each, strict=True)) for each in values)}
 
-    def as_csv(file: TextIO) -> None:
-        rows = (
-            (run.id, *record.values(), run.simulated, names.get(record["mote"]))
-            for record in records()
-        )
-        write_csv(file, ("run", *ENERGY_FIELDS, "simulated", "name"), rows)
+    columns = ("run", *ENERGY_FIELDS, "simulated", "name")
+    return _export(store, run_ids, config, columns, rows, contents)
+
+
+def _export(
+    store: Store,
+    run_ids: Sequence[int],
+    config: Config | None,
+    columns: Sequence[str],
+    rows_of: Callable[[Run, dict[int, str]], Iterator[Sequence[Any]]],
+    contents_of: Callable[[Run], dict[str, Any]],
+) -> Export:
+    runs = _choose(store, run_ids)
+    names = {run.id: names_of(known_motes(store, run.id, config)) for run in runs}
+    simulated = any(run.simulated for run in runs)
+    rows = ExportRows(columns, lambda: (row for run in runs for row in rows_of(run, names[run.id])))
 
     def as_json(file: TextIO) -> None:
-        write_json(file, _about(run, names) | {"energy": records()})
+        each = (StreamedObject(_about(run, names[run.id]) | contents_of(run)) for run in runs)
+        write_json(file, {"simulated": simulated, "runs": each} if runs[1:] else next(each))
 
-    count = len({each.round for each in energies})
-    return Export("round", count, run.simulated, {"csv": as_csv, "json": as_json})
+    count = sum(count_rounds(store, run.id).rounds for run in runs)
+    return Export("round", count, simulated, {"csv": rows.write_csv, "json": as_json}, rows)
 
 
-def _choose(store: Store, run_id: int | None) -> Run:
-    candidates = list_runs(store, "monitor") if run_id is None else [load_run(store, run_id)]
-    for run in reversed(candidates):
+def _choose(store: Store, run_ids: Sequence[int]) -> list[Run]:
+    advice = "has no rounds. `testbed monitor` records them."
+    named = [load_run(store, number) for number in dict.fromkeys(run_ids)]
+    for run in named:
+        if not count_rounds(store, run.id).rounds:
+            raise InputError(f"Run {run.id} ({run.kind}) {advice}")
+    if named:
+        return named
+    for run in reversed(list_runs(store, "monitor")):
         if count_rounds(store, run.id).rounds:
-            return run
-    where = store.name if run_id is None else f"Run {run_id} ({candidates[0].kind})"
-    raise InputError(f"{where} has no rounds. `testbed monitor` records them.")
+            return [run]
+    raise InputError(f"{store.name} {advice}")
 
 
 def _rounds(store: Store, run_id: int, motes: bool) -> Iterator[Round]:
@@ -94,13 +122,21 @@ def _rounds(store: Store, run_id: int, motes: bool) -> Iterator[Round]:
         start = batch[-1].number + 1
 
 
-def _round(each: Round) -> dict[str, Any]:
-    return {"round": each.number} | {name: getattr(each, name) for name in ROUND_FIELDS}
+def _energies(store: Store, run_id: int) -> Iterator[Any]:
+    from ..ops.power import round_energies  # the other exports need none of its analysis
+
+    yield from round_energies(store, run_id)
+
+
+def _time_utc(run: Run, each: Round) -> str:
+    began = run.started_at + timedelta(seconds=each.time_s)
+    return f"{began.isoformat(timespec='milliseconds')}Z"
 
 
 def _about(run: Run, names: dict[int, str]) -> dict[str, Any]:
     return {
         "run": run.id,
+        "label": run.label,
         "simulated": run.simulated,
         "status": run.outcome,
         "started_at": run.started_at,

@@ -8,14 +8,14 @@ from typing import Any, TextIO
 from ...analysis.errors import InputError
 from ...analysis.formats import pick_channel
 from ...analysis.formats.k7_writer import write_k7
-from ...analysis.formats.writing import write_csv, write_json
+from ...analysis.formats.writing import write_json
 from ...analysis.survey import Survey
 from ...db import Store
 from ...db.queries import missing
 from ...db.runs import RunMote, load_run
 from ...db.surveys import SurveyInfo, list_surveys, load_links, load_survey, load_surveys
 from ..config import Config
-from .data import Export, known_motes, names_of
+from .data import Export, ExportRows, known_motes, names_of
 
 LINK_FIELDS = ("src", "dst", "sent", "received", "prr", "rssi", "lqi")
 COLUMNS = ("survey", "time", "channel", "pa_level", *LINK_FIELDS, "simulated")
@@ -25,18 +25,19 @@ def surveys_export(
     store: Store,
     *,
     survey_ids: Sequence[int] = (),
-    run_id: int | None = None,
-    channel: int | None = None,
+    run_ids: Sequence[int] = (),
+    channels: Sequence[int] = (),
     config: Config | None = None,
 ) -> Export:
     """Every survey that has links, or those that the arguments select."""
-    chosen = _choose(store, survey_ids, run_id, channel)
+    chosen = _choose(store, survey_ids, run_ids, channels)
     motes_of = cache(lambda run: known_motes(store, run, config))
     simulated = any(info.simulated for info in chosen)
 
-    def as_csv(file: TextIO) -> None:
-        rows = (row for info in chosen for row in _csv_rows(store, info, motes_of(info.run_id)))
-        write_csv(file, (*COLUMNS, "src_name", "dst_name"), rows)
+    rows = ExportRows(
+        (*COLUMNS, "src_name", "dst_name"),
+        lambda: (row for info in chosen for row in _csv_rows(store, info, motes_of(info.run_id))),
+    )
 
     def as_json(file: TextIO) -> None:
         surveys = (_document(store, info, motes_of(info.run_id)) for info in chosen)
@@ -46,34 +47,33 @@ def surveys_export(
         stored_at = load_run(store, chosen[-1].run_id).started_at
         write_k7(file, load_surveys(store, [info.id for info in chosen]), stored_at)
 
-    return Export("survey", len(chosen), simulated, {"csv": as_csv, "json": as_json, "k7": as_k7})
+    writers = {"csv": rows.write_csv, "json": as_json, "k7": as_k7}
+    return Export("survey", len(chosen), simulated, writers, rows)
 
 
 def _choose(
-    store: Store, survey_ids: Sequence[int], run_id: int | None, channel: int | None
+    store: Store, survey_ids: Sequence[int], run_ids: Sequence[int], channels: Sequence[int]
 ) -> list[SurveyInfo]:
     chosen = list_surveys(store)
     if absent := set(survey_ids) - {info.id for info in chosen}:
         raise missing(store, "survey", min(absent))
-    if run_id is not None:
-        load_run(store, run_id)  # says so if there is none
     chosen = [
         info
         for info in chosen
         if info.link_count
-        and run_id in (None, info.run_id)
+        and info.run_id in (run_ids or [info.run_id])
         and info.id in (survey_ids or [info.id])
     ]
-    if not chosen:
-        where = store.name if run_id is None else f"Run {run_id}"
+    empty = sorted(set(run_ids) - {info.run_id for info in chosen})
+    if empty or not chosen:
+        where = f"Run {load_run(store, empty[0]).id}" if empty else store.name
         raise InputError(
             f"{where} has no {'such ' if survey_ids else ''}survey with links. "
             "`testbed runs` lists what is stored."
         )
-    if channel is None:
-        return chosen
-    pick_channel((info.channel for info in chosen), channel, store.name)
-    return [info for info in chosen if info.channel in (channel, None)]
+    for channel in channels:
+        pick_channel((info.channel for info in chosen), channel, store.name)
+    return [info for info in chosen if not channels or info.channel in (*channels, None)]
 
 
 def _links(store: Store, info: SurveyInfo) -> Iterator[tuple[Any, ...]]:

@@ -1,20 +1,20 @@
 """Deployed trees, and those a monitor run changed to, as CSV, JSON, GraphML or DOT."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ...analysis import prufer
 from ...analysis.errors import InputError
 from ...analysis.formats.graphs import TreeGraph, write_dot, write_graphml
-from ...analysis.formats.writing import write_csv, write_json
+from ...analysis.formats.writing import write_json
 from ...analysis.tree import Tree
 from ...db import Store
 from ...db.deployments import Deployment, current_deployment, list_deployments, load_deployment
 from ...db.rounds import TreeChange, load_tree_changes
 from ...db.runs import RunMote, load_run
 from ..config import Config
-from .data import Export, known_motes, names_of
+from .data import Export, ExportRows, known_motes, names_of
 
 COLUMNS = ("deployment", "from_round", "mote", "parent", "prr", "max_children", "confirmed")
 
@@ -24,6 +24,7 @@ class _Version:
     deployment: Deployment
     motes: Mapping[int, RunMote]
     change: TreeChange | None = None  # None for the tree as deployed
+    run: int | None = None  # if it was chosen by one
 
     @property
     def tree(self) -> Tree:
@@ -41,48 +42,61 @@ class _Version:
 def trees_export(
     store: Store,
     *,
-    deployment_id: int | None = None,
-    run_id: int | None = None,
+    deployment_ids: Sequence[int] = (),
+    run_ids: Sequence[int] = (),
     config: Config | None = None,
 ) -> Export:
-    """One deployment, every tree of a run, or else the current deployment.
+    """Those deployments, every tree of those runs, or else the current deployment.
 
     GraphML and DOT hold one tree: the last.
     """
-    deployment = _choose(store, deployment_id, run_id)
-    motes = known_motes(store, deployment.run_id, config)
-    changes = [] if run_id is None else load_tree_changes(store, run_id)
-    versions = [_Version(deployment, motes, change) for change in (None, *changes)]
-    simulated = deployment.simulated
+    versions = []
+    chosen = _choose(store, deployment_ids, run_ids)
+    for deployment, run_id in chosen:
+        motes = known_motes(store, deployment.run_id, config)
+        changes = [] if run_id is None else load_tree_changes(store, run_id)
+        versions += [_Version(deployment, motes, change, run_id) for change in (None, *changes)]
+    simulated = any(deployment.simulated for deployment, _ in chosen)
+    rows = ExportRows(
+        (*COLUMNS, "simulated", "name", "run"), lambda: (row for v in versions for row in _rows(v))
+    )
+
+    def graph() -> TreeGraph:
+        if len(chosen) > 1:
+            raise InputError("GraphML and DOT hold one tree. Name one, or use csv or json.")
+        return _graph(versions[-1])
+
     return Export(
         "tree",
         len(versions),
         simulated,
         {
-            "csv": lambda file: write_csv(
-                file, (*COLUMNS, "simulated", "name"), (row for v in versions for row in _rows(v))
-            ),
+            "csv": rows.write_csv,
             "json": lambda file: write_json(
                 file, {"simulated": simulated, "trees": map(_document, versions)}
             ),
-            "graphml": lambda file: write_graphml(file, _graph(versions[-1])),
-            "dot": lambda file: write_dot(file, _graph(versions[-1])),
+            "graphml": lambda file: write_graphml(file, graph()),
+            "dot": lambda file: write_dot(file, graph()),
         },
+        rows,
     )
 
 
-def _choose(store: Store, deployment_id: int | None, run_id: int | None) -> Deployment:
-    if run_id is not None:
-        run = load_run(store, run_id)
+def _choose(
+    store: Store, deployment_ids: Sequence[int], run_ids: Sequence[int]
+) -> list[tuple[Deployment, int | None]]:
+    """Deployments, each with the run whose changes to it are wanted."""
+    chosen: list[tuple[int, int | None]] = []
+    for run in (load_run(store, number) for number in dict.fromkeys(run_ids)):
         if run.deployment_id is None:
-            raise InputError(f"Run {run_id} ({run.kind}) has no tree. `testbed runs` lists them.")
-        if deployment_id not in (None, run.deployment_id):
-            raise InputError(f"Run {run_id} used deployment {run.deployment_id}. Give one option.")
-        deployment_id = run.deployment_id
-    if deployment_id is not None:
-        return load_deployment(store, deployment_id)
+            raise InputError(f"Run {run.id} ({run.kind}) has no tree. `testbed runs` lists them.")
+        chosen.append((run.deployment_id, run.id))
+    of_runs = {number for number, _ in chosen}
+    chosen += [(each, None) for each in dict.fromkeys(deployment_ids) if each not in of_runs]
+    if chosen:
+        return [(load_deployment(store, number), run_id) for number, run_id in chosen]
     if current := current_deployment(store, simulated=None):
-        return current
+        return [(current, None)]
     if unconfirmed := list_deployments(store):
         raise InputError(
             "No deployment was confirmed by all its motes. "
@@ -105,6 +119,7 @@ def _rows(version: _Version) -> Iterator[tuple[object, ...]]:
             None if version.change else mote in deployment.confirmed,
             deployment.simulated,
             names.get(mote),
+            version.run,
         )
 
 
@@ -112,6 +127,7 @@ def _document(version: _Version) -> dict[str, Any]:
     deployment, tree, change = version.deployment, version.tree, version.change
     document = {
         "deployment": deployment.id,
+        "run": version.run,
         "from_round": change.round if change else None,
         "simulated": deployment.simulated,
         "sink": tree.sink,

@@ -4,8 +4,9 @@ from collections import Counter
 from datetime import datetime
 from typing import Any
 
+from ...analysis.solvers.problem import name_motes
 from ...db import Store
-from ...db.deployments import Deployment, list_deployments
+from ...db.deployments import Deployment, list_deployments, load_deployment
 from ...db.power import StoredTrace, power_traces
 from ...db.rounds import count_rounds
 from ...db.runs import Run, list_runs, load_motes, load_run
@@ -23,11 +24,16 @@ def inventory(store: Store, run_id: int | None = None) -> dict[str, list[Record]
         survey_counts = Counter(survey.run_id for survey in surveys)
         deployments = list_deployments(store)
         current = {each.simulated: each.id for each in deployments if each.complete}.values()
+        algorithms = {each.id: each.solution.get("algorithm") for each in deployments}
         return {
-            "runs": [_run(store, run, survey_counts[run.id]) for run in runs],
+            "runs": [
+                _run(store, run, survey_counts[run.id])
+                | {"algorithm": algorithms.get(run.deployment_id or 0)}
+                for run in runs
+            ],
             "surveys": [_survey(survey) for survey in surveys],
             "deployments": [
-                _deployment(each, each.id in current)
+                _deployment(each, each.id in current, load_run(store, each.run_id).label)
                 for each in deployments
                 if run_id is None or each.id == runs[0].deployment_id
             ],
@@ -45,6 +51,8 @@ def _run(store: Store, run: Run, surveys: int) -> Record:
         "id": run.id,
         "kind": run.kind,
         "status": run.outcome,
+        "label": run.label,
+        "problems": _problems(store, run),
         "simulated": run.simulated,
         "started_at": _time(run.started_at),
         "ended_at": _time(run.ended_at),
@@ -58,6 +66,22 @@ def _run(store: Store, run: Run, surveys: int) -> Record:
         "rounds": counts.rounds,
         "complete_rounds": counts.complete,
     }
+
+
+def _problems(store: Store, run: Run) -> list[str]:
+    """Why a run is not done, as far as it was recorded."""
+    if run.outcome == "killed":
+        return ["Its process ended before it could say why, as after kill -9 or on a full disk."]
+    if run.status in ("running", "done"):
+        return []
+    if problems := run.summary.get("problems"):
+        return list(problems)
+    if run.kind == "deploy-tree" and run.deployment_id is not None:
+        deployment = load_deployment(store, run.deployment_id)
+        if silent := sorted(set(deployment.tree.labelled_motes) - deployment.confirmed):
+            return [f"No confirmation came from {name_motes(silent)}."]
+    gaps = run.summary.get("not_measured")
+    return [f"Links not measured: {gaps}."] if gaps else []
 
 
 def _survey(survey: SurveyInfo) -> Record:
@@ -75,10 +99,12 @@ def _survey(survey: SurveyInfo) -> Record:
     }
 
 
-def _deployment(deployment: Deployment, current: bool) -> Record:
+def _deployment(deployment: Deployment, current: bool, label: str | None) -> Record:
     return {
         "id": deployment.id,
         "run": deployment.run_id,
+        "label": label,
+        "algorithm": deployment.solution.get("algorithm"),
         "time": _time(deployment.created_at),
         "survey": deployment.survey_id,
         "channel": deployment.channel,

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from ....analysis.durations import parse_duration
 from ....analysis.errors import InputError, RunError
 from .. import options
 
@@ -41,6 +42,23 @@ def beacon(
         float | None,
         Option("--interval", metavar="MS", help="From one beacon to the next.", show_default="10"),
     ] = None,
+    every: Annotated[
+        str | None,
+        Option(
+            "--every",
+            metavar="TIME",
+            help="Survey again and again, as in 15m from start to start, until --times or Ctrl-C.",
+        ),
+    ] = None,
+    times: Annotated[
+        int | None, Option("--times", metavar="N", min=1, help="Survey this many times.")
+    ] = None,
+    label: Annotated[
+        str | None, Option("--label", metavar="TEXT", help="A name that `testbed runs` shows.")
+    ] = None,
+    matrix: Annotated[
+        bool, Option("--matrix", help="Print every link's PRR, even if it takes several screens.")
+    ] = False,
     resume: Annotated[
         bool, Option("--resume", help="Measure what the latest survey lacks, with its settings.")
     ] = False,
@@ -54,8 +72,9 @@ def beacon(
     """Survey the links: each mote in turn sends beacons, and the others count them."""
     from ....db import open_store
     from ...ops import beacon as ops
+    from ...ops.fleet import labelled
     from ..attach import Display, attach
-    from ..beacon_output import shortfall, show_progress, show_survey
+    from ..beacon_output import follow_series, shortfall, show_progress, show_survey
 
     asked: dict[str, Any] = {
         "count": count,
@@ -65,18 +84,30 @@ def beacon(
     }
     asked = {name: value for name, value in asked.items() if value is not None}
     settings = ops.BeaconSettings(**asked)
+    every_s = 0.0 if every is None else parse_duration(every, "--every")
+    repeats = every is not None or (times or 1) > 1
+    if repeats and (resume or matrix):
+        option = "--resume" if resume else "--matrix"
+        raise InputError(f"{option} is for one survey. Leave it out, or --every and --times.")
+    labelled(label)  # refused before any mote is asked
     only_channel = settings.channels[0] if len(settings.channels) == 1 and not resume else None
     with (
         attach(ports, mock, seed, config, only_channel) as fleet,
         open_store(db, create=not resume) as store,
-        Display() as display,
     ):
-        on_progress = partial(show_progress, display)
-        if resume:
-            result = ops.resume_beacon(fleet, store, on_progress, expect=asked)
-        else:
-            result = ops.beacon(fleet, store, settings, on_progress)
-    show_survey(result, as_json)
+        if repeats:
+            series = partial(
+                ops.beacon_series, fleet, store, settings, every_s=every_s, times=times, label=label
+            )
+            follow_series(series, times, as_json)
+            return
+        with Display() as display:
+            on_progress = partial(show_progress, display)
+            if resume:
+                result = ops.resume_beacon(fleet, store, on_progress, expect=asked, label=label)
+            else:
+                result = ops.beacon(fleet, store, settings, on_progress, label=label)
+    show_survey(result, as_json, whole_matrix=matrix)
     if result.status != "done":
         raise RunError(shortfall(result))
 

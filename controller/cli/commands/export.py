@@ -63,13 +63,21 @@ def export(
             show_default="by the file's name, else csv",
         ),
     ] = None,
-    run: Annotated[int | None, Option("--run", metavar="ID", help="Only this run.")] = None,
+    run: Annotated[
+        list[int] | None, Option("--run", metavar="ID", help="Only this run; repeatable.")
+    ] = None,
     survey: Annotated[
         list[int] | None, Option("--survey", metavar="ID", help="Only this survey; repeatable.")
     ] = None,
-    channel: options.Channel = None,
+    channel: Annotated[
+        list[int] | None,
+        Option(
+            "--channel", metavar="11..26", min=11, max=26, help="Only this channel; repeatable."
+        ),
+    ] = None,
     deployment: Annotated[
-        int | None, Option("--deployment", metavar="ID", help="The tree of this deployment.")
+        list[int] | None,
+        Option("--deployment", metavar="ID", help="The tree of this deployment; repeatable."),
     ] = None,
     per_mote: Annotated[
         bool, Option("--per-mote", help="What each mote did in each round.")
@@ -89,18 +97,20 @@ def export(
             raise InputError(f"{option} applies to `export {kind}`, not to `export {what}`.")
     output = None if output == "-" else output
     chosen = _format(file_format, output, as_json)
-    config = load_config(config_file)
+    config, runs = load_config(config_file), run or ()
     with open_store(db, create=False) as store, store.read():
         if what is What.SURVEYS:
             data = exports.surveys_export(
-                store, survey_ids=survey or (), run_id=run, channel=channel, config=config
+                store, survey_ids=survey or (), run_ids=runs, channels=channel or (), config=config
             )
         elif what is What.TREES:
-            data = exports.trees_export(store, deployment_id=deployment, run_id=run, config=config)
+            data = exports.trees_export(
+                store, deployment_ids=deployment or (), run_ids=runs, config=config
+            )
         elif what is What.ROUNDS:
-            data = exports.rounds_export(store, run_id=run, per_mote=per_mote, config=config)
+            data = exports.rounds_export(store, run_ids=runs, per_mote=per_mote, config=config)
         else:
-            data = exports.energy_export(store, run_id=run, config=config)
+            data = exports.energy_export(store, run_ids=runs, config=config)
         if chosen not in data.writers:
             formats = " or ".join(data.writers)
             raise InputError(f"{what.capitalize()} cannot be written as {chosen}. Use {formats}.")

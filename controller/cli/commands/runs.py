@@ -10,7 +10,7 @@ from typer import Argument, Option
 from ...wording.phrases import counted, number_ranges
 from ...wording.tables import Table
 from .. import options
-from ..output import note, print_json, print_table
+from ..output import note, print_json, print_table, say
 
 Record = dict[str, Any]
 LATEST = 10  # rows of each table, without --all
@@ -42,6 +42,8 @@ def runs(
     for index, section in enumerate(section for section in SECTIONS if found[section]):
         print(end="\n" if index else "")
         _print_table(_CELLS[section], found[section], show_all)
+        if section == "runs":
+            _print_problems(found["runs"] if show_all else found["runs"][-LATEST:])
         if section == "runs" and run is not None:
             _print_details(found["runs"][0])
 
@@ -54,13 +56,19 @@ def _print_table(cells: Callable[[Record], Record], records: list[Record], show_
         print(f"The latest {len(shown)} of {len(records)}; --all lists the rest.")
 
 
+def _print_problems(runs: list[Record]) -> None:
+    for run in runs:
+        if run["problems"] and run["status"] != "interrupted":
+            say(f"Run {run['id']}, {run['status']}: {' '.join(run['problems'])}")
+
+
 def _print_details(run: Record) -> None:
-    print(f"  motes: {number_ranges(run['motes'])}")
+    say(f"  motes: {number_ranges(run['motes'])}")
     for key in ("ended_at", "firmware", "software"):
         if run[key]:
             print(f"  {key}: {run[key]}")
     for key, value in run["settings"].items():
-        print(f"  {key}: {json.dumps(value)}")
+        say(f"  {key}: {json.dumps(value)}")
 
 
 def _minute(time: str | None) -> str | None:
@@ -80,6 +88,8 @@ def _run_cells(run: Record) -> Record:
         "Started (UTC)": _minute(run["started_at"]),
         "Status": run["status"],
         "Result": result,
+        "Tree": run["algorithm"],
+        "Label": run["label"],
     }
 
 
@@ -101,6 +111,8 @@ def _deployment_cells(deployment: Record) -> Record:
     return {
         "Deployment": f"{deployment['id']}{' (current)' if deployment['current'] else ''}",
         "Run": deployment["run"],
+        "Tree": deployment["algorithm"],
+        "Label": deployment["label"],
         "Survey": deployment["survey"],
         "Channel": deployment["channel"],
         "Sink": deployment["sink"],

@@ -1,5 +1,7 @@
 """The link survey."""
 
-from .survey import BeaconSettings, beacon, resume_beacon
+from .series import beacon_series
+from .settings import BeaconSettings
+from .survey import beacon, resume_beacon
 
-__all__ = ["BeaconSettings", "beacon", "resume_beacon"]
+__all__ = ["BeaconSettings", "beacon", "beacon_series", "resume_beacon"]

@@ -2,117 +2,30 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields
+from functools import partial
+from typing import Any, TypeVar
 
 from ....analysis.errors import InputError, RunError
 from ....analysis.solvers.problem import name_motes
-from ....analysis.survey import CHANNELS, FULL_POWER
 from ....db import Store, runs, surveys
+from ....db.store import StoreUnavailable
 from ....db.surveys import MeasuredLink
-from ...protocol.wire import BEACONS_MAX, TICKS_PER_SECOND
+from ...protocol.messages import MoteStatus
+from ...protocol.wire import TICKS_PER_SECOND
 from ...transport.link import safe_interrupts
-from ..fleet import Fleet, ignore, mote_seconds, require_settings
+from ..fleet import Fleet, ignore, labelled, mote_seconds, require_settings
 from .burst import Burst, measure
+from .results import BeaconProgress, BeaconResult, MeasuredSurvey
+from .settings import BeaconSettings
 
-POWERS = range(1, 32)  # CC2420 PA_LEVEL
-_INTERVALS_MS = (8, 1999)  # BEACON_INTERVAL_MIN_TICKS, and 16 bits of ticks
 _PASSES = 3  # a reboot or a hiccup costs one burst, which a later pass repeats
+STORE_WAIT_S = 1800.0
+_STORE_RETRY_S = 0.5
 
-
-@dataclass(frozen=True)
-class BeaconSettings:
-    """One survey is made for each channel and power."""
-
-    count: int = 1000
-    interval_ms: float = 10.0
-    channels: Sequence[int] = (26,)
-    powers: Sequence[int] = (FULL_POWER,)
-
-    def __post_init__(self) -> None:
-        if not 1 <= self.count <= BEACONS_MAX:
-            raise InputError(f"--count must be from 1 to {BEACONS_MAX}, not {self.count}.")
-        if not _INTERVALS_MS[0] <= self.interval_ms <= _INTERVALS_MS[1]:
-            low, high = _INTERVALS_MS
-            raise InputError(f"--interval must be from {low} to {high} ms, not {self.interval_ms}.")
-        if not self.channels or not set(self.channels) <= set(CHANNELS):
-            raise InputError("--channel must be from 11 to 26.")
-        if not self.powers or not set(self.powers) <= set(POWERS):
-            raise InputError("--power must be a CC2420 level from 1 to 31 (31 is 0 dBm).")
-
-    @property
-    def sweep(self) -> list[tuple[int, int]]:
-        return list(dict.fromkeys(itertools.product(self.channels, self.powers)))
-
-
-@dataclass(frozen=True)
-class BeaconProgress:
-    channel: int
-    power: int
-    sender: int
-    done: float  # the share of the whole run
-
-
-@dataclass(frozen=True)
-class MeasuredSurvey:
-    id: int
-    channel: int
-    power: int
-    motes: Sequence[int]
-    links: Sequence[MeasuredLink]
-
-    @property
-    def not_measured(self) -> list[tuple[int, int]]:
-        measured = {(link.src, link.dst) for link in self.links}
-        return [pair for pair in itertools.permutations(self.motes, 2) if pair not in measured]
-
-    @property
-    def deaf(self) -> list[int]:
-        """Motes that listened and heard no one."""
-        heard = {link.dst for link in self.links if link.received}
-        return sorted({link.dst for link in self.links} - heard)
-
-    @property
-    def unheard(self) -> list[int]:
-        """Motes that sent and were heard by no one."""
-        heard = {link.src for link in self.links if link.received}
-        return sorted({link.src for link in self.links} - heard)
-
-    def as_json(self) -> dict[str, Any]:
-        keys = ("src", "dst", "sent", "received", "rssi", "lqi")
-        return {
-            "survey": self.id,
-            "channel": self.channel,
-            "power": self.power,
-            "links": [{key: getattr(link, key) for key in keys} for link in self.links],
-            "not_measured": [{"src": src, "dst": dst} for src, dst in self.not_measured],
-            "heard_no_one": self.deaf,
-        }
-
-
-@dataclass(frozen=True)
-class BeaconResult:
-    run: int
-    status: runs.RunStatus
-    simulated: bool
-    settings: BeaconSettings
-    motes: Sequence[int]
-    surveys: Sequence[MeasuredSurvey]  # never empty
-    duration_s: float  # by the motes' clocks; after a resume, of that part alone
-
-    def as_json(self) -> dict[str, Any]:
-        """The last survey at the top level; a sweep lists them all under "surveys"."""
-        each = [survey.as_json() for survey in self.surveys]
-        return {
-            "run": self.run,
-            "status": self.status,
-            "simulated": self.simulated,
-            "motes": list(self.motes),
-            "duration_s": self.duration_s,
-            **each[-1],
-            **({"surveys": each} if len(self.settings.sweep) > 1 else {}),
-        }
+T = TypeVar("T")
 
 
 def beacon(
@@ -120,19 +33,23 @@ def beacon(
     store: Store,
     settings: BeaconSettings | None = None,
     on_progress: Callable[[BeaconProgress], None] = ignore,
+    *,
+    label: str | None = None,
 ) -> BeaconResult:
     """Survey the links. Ctrl-C and lost motes give a result whose status says so."""
     settings = settings or BeaconSettings()
     if len(fleet.motes) < 2:
         raise RunError(f"A survey needs two motes, and only mote {min(fleet.motes)} answered.")
-    run = runs.start_run(
+    start = partial(
+        runs.start_run,
         store,
         "beacon",
-        {**asdict(settings), **fleet.origin},
+        {**asdict(settings), **labelled(label), **fleet.origin},
         simulated=fleet.simulated,
         firmware=fleet.firmware,
         motes=fleet.records(fleet.motes),
     )
+    run = _patiently(fleet, start)
     return _Sweep(fleet, store, run, settings, on_progress).complete()
 
 
@@ -142,6 +59,7 @@ def resume_beacon(
     on_progress: Callable[[BeaconProgress], None] = ignore,
     *,
     expect: Mapping[str, Any] | None = None,
+    label: str | None = None,
 ) -> BeaconResult:
     """Measure what the latest survey of this kind of motes lacks, with its settings.
 
@@ -152,6 +70,7 @@ def resume_beacon(
         kind = "mock" if fleet.simulated else "real"
         raise InputError(f"{store.name} has no unfinished survey of {kind} motes to resume.")
     run = earlier[-1]
+    runs.require_ended(store, run.id)
     require_settings(run, expect or {})
     known = runs.load_motes(store, run.id)
     for now in fleet.records(fleet.motes):
@@ -164,8 +83,24 @@ def resume_beacon(
     if absent := sorted(known.keys() - fleet.motes.keys()):
         fleet.warn(f"Run {run.id} also had {name_motes(absent)}, which cannot be found now.")
     settings = BeaconSettings(**{f.name: run.settings[f.name] for f in fields(BeaconSettings)})
-    runs.update_run(store, run.id, "running")
+    runs.update_run(store, run.id, "running", settings={**run.settings, **labelled(label)})
     return _Sweep(fleet, store, run.id, settings, on_progress).complete()
+
+
+def _patiently(fleet: Fleet, use_store: Callable[[], T]) -> T:
+    """Wait for a store that is locked or away. Between bursts the motes have time."""
+    deadline = None
+    while True:
+        try:
+            return use_store()
+        except StoreUnavailable as error:
+            if deadline is None:
+                deadline = time.monotonic() + STORE_WAIT_S
+                fleet.warn(f"Waiting up to {STORE_WAIT_S / 60:.0f} minutes for the store. {error}")
+            if time.monotonic() >= deadline:
+                raise
+        time.sleep(_STORE_RETRY_S)  # the store's time, which the link's clock need not be
+        fleet.link.poll(0)
 
 
 class _Sweep:
@@ -181,17 +116,18 @@ class _Sweep:
     ) -> None:
         self.fleet, self.store, self.run, self.settings = fleet, store, run, settings
         self.on_progress = on_progress
-        self.motes = sorted(runs.load_motes(store, run))
+        self.label = _patiently(fleet, lambda: runs.load_run(store, run)).label
+        self.motes = sorted(_patiently(fleet, lambda: runs.load_motes(store, run)))
         self.present = [mote for mote in self.motes if mote in fleet.motes]
-        self.survey_ids = {
-            (info.channel, info.power): info.id for info in surveys.list_surveys(store, run_id=run)
-        }
         self.share_done = 0.0
+        self.lines_before = {
+            mote: (peer.deframer.bad_frames, peer.returns) for mote, peer in fleet.motes.items()
+        }
 
     def complete(self) -> BeaconResult:
         fleet, interrupted = self.fleet, False
         before, began = fleet.statuses, fleet.link.clock.now()
-        self._survey_id(*self.settings.sweep[0])
+        _patiently(fleet, partial(self._survey_id, *self.settings.sweep[0]))
         with safe_interrupts(fleet.link):
             try:
                 before = fleet.stop()
@@ -202,19 +138,24 @@ class _Sweep:
             finally:
                 after = fleet.release()
             duration = mote_seconds(before, after) or fleet.link.clock.now() - began
-            return self._conclude(interrupted, duration)
+            corrupt = self._corrupt_frames(before, after)
+            conclude = partial(self._conclude, interrupted, duration, corrupt)
+            return conclude() if interrupted else _patiently(fleet, conclude)
+
+    def _survey_ids(self) -> dict[tuple[int | None, int | None], int]:
+        stored = surveys.list_surveys(self.store, run_id=self.run)
+        return {(info.channel, info.power): info.id for info in stored}
 
     def _survey_id(self, channel: int, power: int) -> int:
-        if (channel, power) not in self.survey_ids:
-            self.survey_ids[channel, power] = surveys.start_survey(
-                self.store, self.run, self.motes, channel=channel, power=power
-            )
-        return self.survey_ids[channel, power]
+        return self._survey_ids().get((channel, power)) or surveys.start_survey(
+            self.store, self.run, self.motes, channel=channel, power=power
+        )
 
     def _fill(self, step: int, channel: int, power: int) -> None:
-        survey = self._survey_id(channel, power)
+        fleet, store = self.fleet, self.store
+        survey = _patiently(fleet, lambda: self._survey_id(channel, power))
         heard: dict[int, dict[int, MeasuredLink]] = {mote: {} for mote in self.motes}
-        for link in surveys.load_links(self.store, survey):
+        for link in _patiently(fleet, lambda: surveys.load_links(store, survey)):
             heard[link.src][link.dst] = link
         interval = round(self.settings.interval_ms / 1000 * TICKS_PER_SECOND)
         for _, (turn, sender) in itertools.product(range(_PASSES), enumerate(self.present)):
@@ -223,11 +164,12 @@ class _Sweep:
                 continue
             burst = Burst(sender, self.settings.count, interval, channel, power)
             on_sent = self._reporter(burst, step * len(self.present) + turn)
-            if links := measure(self.fleet, burst, lacking, on_sent):
+            if links := measure(fleet, burst, lacking, on_sent):
                 heard[sender] |= {link.dst: link for link in links}
-                surveys.save_burst(self.store, survey, sender, heard[sender].values())
+                save = partial(surveys.save_burst, store, survey, sender, heard[sender].values())
+                _patiently(fleet, save)
         whole = sum(map(len, heard.values())) == math.perm(len(self.motes), 2)
-        surveys.finish_survey(self.store, survey, complete=whole)
+        _patiently(fleet, lambda: surveys.finish_survey(store, survey, complete=whole))
 
     def _reporter(self, burst: Burst, bursts_before: int) -> Callable[[int], None]:
         def on_sent(sent: int) -> None:
@@ -239,21 +181,47 @@ class _Sweep:
 
         return on_sent
 
-    def _conclude(self, interrupted: bool, duration: float) -> BeaconResult:
+    def _corrupt_frames(
+        self, before: Mapping[int, MoteStatus], after: Mapping[int, MoteStatus]
+    ) -> dict[int, int]:
+        """Those that the host got, and those that each mote counted."""
+        counts = {
+            mote: self.fleet.motes[mote].deframer.bad_frames - bad
+            for mote, (bad, _) in self.lines_before.items()
+        }
+        for mote in before.keys() & after.keys():  # a reboot starts its count anew
+            counts[mote] += max(0, after[mote].serial_errors - before[mote].serial_errors)
+        return {mote: count for mote, count in counts.items() if count}
+
+    def _conclude(
+        self, interrupted: bool, duration: float, corrupt: Mapping[int, int]
+    ) -> BeaconResult:
+        fleet, stored = self.fleet, self._survey_ids()
         measured = [
             MeasuredSurvey(survey, *step, self.motes, surveys.load_links(self.store, survey))
             for step in self.settings.sweep
-            if (survey := self.survey_ids.get(step)) is not None
+            if (survey := stored.get(step)) is not None
         ]
         gaps = sum(len(survey.not_measured) for survey in measured)
-        partial = gaps or self.fleet.left_out
-        status: runs.RunStatus = "interrupted" if interrupted else "partial" if partial else "done"
+        lacking = gaps or fleet.left_out
+        result = BeaconResult(
+            self.run,
+            "interrupted" if interrupted else "partial" if lacking else "done",
+            fleet.simulated,
+            self.settings,
+            self.motes,
+            measured,
+            duration,
+            self.label,
+            fleet.left_out,
+            corrupt,
+            [m for m, (_, times) in self.lines_before.items() if fleet.motes[m].returns > times],
+        )
         summary = {
             "surveys": [survey.id for survey in measured],
             "not_measured": gaps,
             "duration_s": duration,
+            "problems": result.problems,
         }
-        runs.update_run(self.store, self.run, status, summary=summary)
-        return BeaconResult(
-            self.run, status, self.fleet.simulated, self.settings, self.motes, measured, duration
-        )
+        runs.update_run(self.store, self.run, result.status, summary=summary)
+        return result

@@ -6,7 +6,7 @@ import gzip
 import pytest
 from stored import add_deployment, add_monitor_run, add_survey
 
-from testbed.db import open_store
+from testbed.db import open_store, runs
 
 LINKS = "src,dst,prr\n4,9,0.5\n9,4,0.25\n"
 
@@ -52,9 +52,28 @@ def test_simulated_data_stays_marked_in_another_store(filled):
 
 def test_runs_lists_the_ids(filled):
     rows = [line.split() for line in filled("runs").stdout.splitlines()]
-    assert rows[3][:2] + rows[3][4:] == ["3", "monitor", "killed", "1/3", "complete", "simulated"]
+    assert rows[3][:2] + rows[3][4:] == [
+        "3",
+        "monitor",
+        "killed",
+        "1/3",
+        "complete",
+        "exact",
+        "simulated",
+    ]
     assert rows[-1][:2] == ["1", "(current)"]
     assert "  count: 12\n" in filled("runs", 1).stdout
+
+
+def test_runs_names_labels_algorithms_and_why_a_run_was_partial(cli):
+    with open_store(cli.folder / "testbed.db") as store:
+        deployment = add_deployment(store, confirmed=[3, 7])
+        runs.update_run(store, 1, "partial", settings={"label": "[bold]night"})
+        monitored = add_monitor_run(store, deployment)
+        runs.update_run(store, monitored, "partial", summary={"problems": ["Mote 7 was lost."]})
+    text = cli("runs").stdout
+    assert (text.count("[bold]night"), text.count("exact")) == (2, 3)
+    assert "Run 1, partial: No confirmation came from mote 9.\nRun 2, partial: Mote 7 was" in text
 
 
 def test_energy_of_a_mock_run_adds_up(cli):

@@ -4,7 +4,7 @@ import json
 import shutil
 import subprocess
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from xml.etree import ElementTree
 
 import networkx as nx
@@ -137,7 +137,7 @@ def test_dot_quotes_names(store):
 
 
 def test_a_monitor_run_gives_each_of_its_trees(store):
-    export = trees_export(store, run_id=add_monitor_run(store, add_deployment(store)))
+    export = trees_export(store, run_ids=[add_monitor_run(store, add_deployment(store))])
     moved = [(r["from_round"], r["parent"], r["prr"]) for r in rows_of(export) if r["mote"] == "9"]
     assert moved == [("", "7", "0.5"), ("2", "3", "")]
     deployed, changed = json.loads(text_of(export, "json"))["trees"]
@@ -154,7 +154,7 @@ def test_an_unconfirmed_tree_is_exported_only_by_its_id(store):
     add_deployment(store, confirmed=[3])
     with pytest.raises(InputError, match="--deployment 1"):
         trees_export(store)
-    rows = rows_of(trees_export(store, deployment_id=1))
+    rows = rows_of(trees_export(store, deployment_ids=[1]))
     assert [row["confirmed"] for row in rows] == ["true", "false", "false"]
 
 
@@ -168,6 +168,38 @@ def test_rounds_leave_the_unknown_blank(store):
     document = json.loads(text_of(per_mote, "json"))
     assert document["rounds"][-1]["motes"][2]["delivered"] is None
     assert document["tree_changes"][0]["messages"] == 4
+
+
+def test_every_run_that_is_named_is_exported(store):
+    first, _, last = (add_monitor_run(store, add_deployment(store), count) for count in (2, 1, 3))
+    export = rounds_export(store, run_ids=[first, last, first])
+    assert [int(row["run"]) for row in rows_of(export)] == [first] * 2 + [last] * 3
+    document = json.loads(text_of(export, "json"))
+    alone = [json.loads(text_of(rounds_export(store, run_ids=[n]), "json")) for n in (first, last)]
+    assert (export.count, document["runs"]) == (5, alone)
+    trees = trees_export(store, run_ids=[first, last], deployment_ids=[2])
+    assert {(row["deployment"], row["run"]) for row in rows_of(trees)} == {
+        ("1", str(first)),
+        ("2", ""),
+        ("3", str(last)),
+    }
+    with pytest.raises(InputError, match="hold one tree"):
+        text_of(trees, "dot")
+    for _ in range(3):
+        add_survey(store)
+    assert {row["survey"] for row in rows_of(surveys_export(store, run_ids=[7, 9]))} == {"1", "3"}
+    with pytest.raises(InputError, match="Run 1 has no survey"):
+        surveys_export(store, run_ids=[7, 1])
+
+
+@pytest.mark.parametrize("per_mote", [False, True])
+def test_rounds_have_a_time_of_day(store, per_mote):
+    before = datetime.now(UTC) - timedelta(seconds=1)
+    add_monitor_run(store, add_deployment(store))
+    rows = rows_of(rounds_export(store, per_mote=per_mote))
+    first, last = (datetime.fromisoformat(rows[index]["time_utc"]) for index in (0, -1))
+    assert before <= first <= datetime.now(UTC)
+    assert last - first == timedelta(seconds=1)
 
 
 def test_a_failed_export_leaves_the_old_file(tmp_path):
