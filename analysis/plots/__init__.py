@@ -8,11 +8,13 @@ from .links import link_statistics
 from .network import floor_plan, heat_map, is_placed
 from .promises import replay
 from .runs import energy, power_profile, reception
+from .study import arms
 from .style import inline_svg, save
 from .trees import comparison, frontier
 
 __all__ = [
     "Chart",
+    "arms",
     "chart",
     "comparison",
     "energy",

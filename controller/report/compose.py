@@ -9,6 +9,7 @@ from pathlib import Path
 from ...analysis.comparison import Score, compare
 from ...analysis.errors import InputError
 from ...analysis.solvers import Problem
+from ...analysis.solvers.problem import name_motes
 from ...analysis.tree import Tree
 from ...db import Store
 from ...db.deployments import Deployment
@@ -18,9 +19,13 @@ from ...db.runs import Run
 from ...db.surveys import list_surveys
 from ..ops.planning import PlanRequest, Setting, bounds_of
 from ..ops.planning.links import links_of
+from ..ops.planning.own_tree import whose_tree
 from ..ops.power import run_energy
+from ..ops.trial.arms import trial_of
+from ..protocol.wire import TICKS_PER_SECOND
 from ..wording.phrases import counted, share
 from . import run_sections, survey_sections
+from .arms_section import trial_section
 from .page import Headline, Page, Section, write_page
 from .replay_section import promise_and_delivery
 from .subject import Subject, find_subject
@@ -65,7 +70,9 @@ def write_report(
     survey_id = run_id = None
     if store and run is None and not request.files and _has_only_traces(store):
         section = run_sections.power_traces(power_traces(store), {})
-        page = Page("Power traces", "", [section], simulated=_SIMULATED * section.simulated)
+        page = Page(
+            "Power traces", "", [section], simulated=_SIMULATED if section.simulated else ""
+        )
     else:
         subject = find_subject(store, request, run)
         page = _page(store, subject, request)
@@ -96,6 +103,8 @@ def _page(store: Store | None, subject: Subject, request: PlanRequest) -> Page:
     if store and deployment and run:
         figures, on_run = _run_parts(store, setting, deployment, run)
         headlines, sections = headlines[:2] + figures, sections + on_run
+        if trial := trial_of(store, run):
+            sections.insert(0, trial_section(store, trial, run))
     sections += [
         survey_sections.algorithms(setting, bounds, scores),
         survey_sections.trade_off(setting, seconds),
@@ -189,6 +198,9 @@ def _subtitle(store: Store | None, subject: Subject) -> str:
     facts = [
         run and f"Run {run.id}, {run.started_at:%Y-%m-%d %H:%M} UTC",
         source + (f", {survey.taken_at:%Y-%m-%d %H:%M}" if survey.taken_at and not run else ""),
+        run and run.label,
+        subject.deployment and whose_tree(subject.deployment.solution.get("algorithm", "a solver")),
+        run and f"a round every {run.settings['period_ticks'] / TICKS_PER_SECOND:.4g} s",
         survey.channel and f"channel {survey.channel}",
         survey.power and f"power level {survey.power}",
         f"sink {setting.sink}",
@@ -202,8 +214,16 @@ def _cautions(subject: Subject) -> list[str]:
     cautions = []
     if deployment and not deployment.complete:
         cautions.append("Not every mote confirmed this deployment.")
+    if deployment and (excluded := deployment.solution.get("excluded")):
+        cautions.append(f"The tree was planned without {name_motes(excluded)}.")
     if run and run.status != "done":
-        cautions.append(f"The status of run {run.id} is “{run.status}”; this is what it recorded.")
+        cautions.append(f"The status of run {run.id} is “{run.outcome}”; this is what it recorded.")
+        cautions += run.summary.get("problems", ()) if run.status != "running" else ()
+    if run and run.status != "running" and (dead := run.summary.get("dead_motes")):
+        cautions.append(
+            f"The run lost {name_motes([each['mote'] for each in dead])}. Every living mote "
+            f"arrived in {share(run.summary['survivor_reliability'])} of its rounds."
+        )
     return cautions
 
 

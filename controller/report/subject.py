@@ -15,6 +15,7 @@ from ..config import load_config
 from ..ops.planning import PlanRequest, Setting, prepare
 from ..ops.planning.links import placed
 from ..ops.planning.sources import Source, load_source
+from ..ops.trial.arms import arm_runs
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,13 @@ def find_subject(store: Store | None, request: PlanRequest, run_id: int | None) 
     run = _latest(store, request) if run_id is None else load_run(store, run_id)
     if run is None:
         return Subject(_setting(store, request, load_source(request, store)))
+    if run.kind == "trial":
+        begun = [
+            each for each in arm_runs(store, run).values() if count_rounds(store, each.id).rounds
+        ]
+        if not begun:
+            raise InputError(f"Trial {run.id} has no rounds. `testbed trial --resume` runs it.")
+        run = begun[0]
     if run.deployment_id is not None:
         return _deployed(store, request, run, load_deployment(store, run.deployment_id))
     own = [info for info in list_surveys(store, run_id=run.id) if info.link_count]
@@ -57,7 +65,8 @@ def _latest(store: Store, request: PlanRequest) -> Run | None:
         if run.deployment_id is None or run.simulated != runs[0].simulated:
             continue
         deployment = load_deployment(store, run.deployment_id)
-        same_motes = motes == set(deployment.tree.labelled_motes)
+        ours = set(deployment.tree.labelled_motes)
+        same_motes = motes in (ours, ours.union(deployment.solution.get("excluded", ())))
         if same_motes and request.channel in (None, deployment.channel):
             if count_rounds(store, run.id).rounds:
                 return run

@@ -17,20 +17,24 @@ class Route(StrEnum):
     RADIO = "radio"
 
 
+ViaOption = Annotated[
+    Route,
+    Option(
+        "--via",
+        metavar="usb|radio",
+        case_sensitive=False,
+        help="With radio, only the sink needs to be on USB.",
+    ),
+]
+AllowSimulated = Annotated[
+    bool, Option("--allow-simulated", help="Let real motes have a tree planned on the mock.")
+]
+
+
 def deploy_tree(
     ctx: Context,
-    via: Annotated[
-        Route,
-        Option(
-            "--via",
-            metavar="usb|radio",
-            case_sensitive=False,
-            help="With radio, only the sink needs to be on USB.",
-        ),
-    ] = Route.USB,
-    allow_simulated: Annotated[
-        bool, Option("--allow-simulated", help="Let real motes have a tree planned on the mock.")
-    ] = False,
+    via: ViaOption = Route.USB,
+    allow_simulated: AllowSimulated = False,
     label: Annotated[
         str | None, Option("--label", metavar="TEXT", help="A name to know this deployment by.")
     ] = None,

@@ -12,6 +12,15 @@ from ....analysis.errors import InputError, RunError
 from .. import options
 from ..output import note
 
+ResolveEvery = Annotated[
+    int | None,
+    Option(
+        "--resolve-every",
+        metavar="ROUNDS",
+        help="As --adapt, and the host also solves again this often, and redeploys.",
+    ),
+]
+
 
 def monitor(
     rounds: Annotated[
@@ -47,14 +56,7 @@ def monitor(
         ),
     ] = None,
     adapt: Annotated[bool, Option("--adapt", help="Let the motes repair the tree.")] = False,
-    resolve_every: Annotated[
-        int | None,
-        Option(
-            "--resolve-every",
-            metavar="ROUNDS",
-            help="As --adapt, and the host also solves again this often, and redeploys.",
-        ),
-    ] = None,
+    resolve_every: ResolveEvery = None,
     resume: Annotated[
         bool,
         Option(
@@ -81,19 +83,13 @@ def monitor(
     from ....db import open_store
     from ...ops import monitor as ops
     from ...ops.monitor.choosing import deployment_for, run_to_resume
-    from ...protocol import schedule
     from ..attach import Display, attach
     from ..mock_state import before_monitor
     from ..monitor_output import shortfall, show_progress, show_run
 
-    seconds = _parse_duration(duration)
+    seconds = parse_time_to_run(duration)
     settings = ops.MonitorSettings(rounds, period, adapt, resolve_every, seconds, deployment, label)
-    expect: dict[str, Any] = {
-        "period_ticks": period and schedule.ticks(period),
-        "adapt": adapt or None,
-        "resolve_every": resolve_every,
-    }
-    expect = {name: value for name, value in expect.items() if value is not None}
+    expect = fixed_settings(period, adapt, resolve_every)
     metered = _parse_traces(traces or [], mock)
     with open_store(db, create=False) as store:
         channel = None
@@ -129,7 +125,19 @@ def monitor(
         raise RunError(shortfall(result))
 
 
-def _parse_duration(text: str | None) -> float | None:
+def fixed_settings(period: float | None, adapt: bool, resolve_every: int | None) -> dict[str, Any]:
+    """Those that were given, of the stored settings that a resume cannot change."""
+    from ...protocol import schedule
+
+    given = {
+        "period_ticks": period and schedule.ticks(period),
+        "adapt": adapt or None,
+        "resolve_every": resolve_every,
+    }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def parse_time_to_run(text: str | None) -> float | None:
     if text is None:
         return None
     return math.inf if text.strip().lower() == "forever" else parse_duration(text, "--duration")
