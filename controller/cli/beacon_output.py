@@ -109,7 +109,9 @@ def _warn_of(result: BeaconResult) -> None:
             f"{name_motes(worst_first, 8)}. No PRR is affected; check cables and hubs."
         )
     if result.reconnected:
-        warn(f"The port of {name_motes([*result.reconnected], 8)} failed and was opened again.")
+        first, *others = result.reconnected
+        ports = f"That port and {len(others)} more were" if others else "The port was"
+        warn(f"{first} {ports} opened again.")
 
 
 def _is_good(link: MeasuredLink) -> bool:

@@ -69,6 +69,7 @@ class Peer:
         self.status: MoteStatus | None = None  # as `SerialLink.identify` last found it
         self.outage: _Outage | None = None
         self.returns = 0  # from outages
+        self.last_outage = ""  # the reason for the latest that it returned from
         self.bytes_received = 0
         self.frames_received = 0
         self.deframer = framing.Deframer()
@@ -271,7 +272,7 @@ class SerialLink:
         if _identity(reply.answer) != (mote.status.uid, mote.status.mote):
             outage.reason = "was unplugged, and another mote is on its port now"
             return
-        mote.outage = None
+        mote.outage, mote.last_outage = None, outage.reason
         mote.returns += 1
         if exchange := self._exchanges.get(mote):
             exchange.deadline = self.clock.now() + mote.tasks[0].patience

@@ -69,7 +69,7 @@ class BeaconResult:
     label: str | None = None
     left_out: Sequence[str] = ()  # a sentence for each port that gave no usable mote
     corrupt_frames: Mapping[int, int] = field(default_factory=dict)  # on each mote's serial line
-    reconnected: Sequence[int] = ()  # motes whose ports failed and came back
+    reconnected: Sequence[str] = ()  # why, for each port that failed and came back
 
     @property
     def problems(self) -> list[str]:

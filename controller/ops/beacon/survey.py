@@ -215,7 +215,11 @@ class _Sweep:
             self.label,
             fleet.left_out,
             corrupt,
-            [m for m, (_, times) in self.lines_before.items() if fleet.motes[m].returns > times],
+            [
+                f"{peer} {peer.last_outage}."
+                for mote, peer in fleet.motes.items()
+                if peer.returns > self.lines_before[mote][1]
+            ],
         )
         summary = {
             "surveys": [survey.id for survey in measured],

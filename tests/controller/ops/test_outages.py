@@ -23,6 +23,7 @@ def test_a_survey_is_whole_though_a_mote_was_replugged(tmp_path, mote, away_s):
     lab.after(0.6 + away_s, lab.plug_in, mote)
     result = lab.beacon()
     assert (result.status, len(result.surveys[0].links)) == ("done", 30)
+    assert result.reconnected == [f"Mote {mote} (mock:{mote}) was unplugged."]
 
 
 @pytest.mark.parametrize("battery", [True, False])
