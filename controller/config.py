@@ -1,4 +1,4 @@
-"""testbed.toml: each mote's id, name, port, position and energy."""
+"""testbed.toml: the network, and each mote's id, name, port, position and energy."""
 
 import json
 import math
@@ -14,6 +14,7 @@ from ..analysis.survey import MAX_MOTE_ID
 from .transport.address import parse_address
 
 DEFAULT_CONFIG = Path("testbed.toml")
+MAX_NETWORK = 0xFFFE  # it goes out as the PAN id, and 0xFFFF is IEEE 802.15.4's broadcast
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class MoteEntry:
 class Config:
     motes: tuple[MoteEntry, ...] = ()
     path: Path | None = None
+    network: int | None = None
+    simulated: bool = False  # the ports lead to an emulator, which the motes cannot know
 
     @property
     def names(self) -> dict[int, str]:
@@ -63,29 +66,37 @@ def load_config(path: Path | str | None = None) -> Config:
     if path is None and not DEFAULT_CONFIG.exists():
         return Config()
     file = DEFAULT_CONFIG if path is None else Path(path)
-    listed = checked(read_toml(file), {"mote": tables("mote")}, str(file)).get("mote", [])
+    values = checked(read_toml(file), {"mote": tables("mote"), **_SETTINGS}, str(file))
+    listed = values.pop("mote", [])
     motes = tuple(_entry(table, file, index) for index, table in enumerate(listed, 1))
     _check_distinct(motes, file)
-    return Config(motes, file)
+    return Config(motes, file, **values)
 
 
-def format_config(motes: Iterable[MoteEntry]) -> str:
+def format_config(
+    motes: Iterable[MoteEntry], *, network: int | None = None, simulated: bool = False
+) -> str:
     """The text of a testbed.toml."""
-    return "\n".join(
-        "[[mote]]\n"
-        + "".join(
-            # JSON writes text, numbers and lists as TOML does.
-            f"{key} = {json.dumps('mains' if value == math.inf else value, ensure_ascii=False)}\n"
-            for key, value in asdict(mote).items()
-            if value is not None
-        )
-        for mote in motes
+    settings = _lines({"network": network, "simulated": simulated or None})
+    entries = ["[[mote]]\n" + _lines(asdict(mote)) for mote in motes]
+    return "\n".join([settings, *entries] if settings else entries)
+
+
+def _lines(values: Mapping[str, object]) -> str:
+    return "".join(
+        # JSON writes text, numbers and lists as TOML does.
+        f"{key} = {json.dumps('mains' if value == math.inf else value, ensure_ascii=False)}\n"
+        for key, value in values.items()
+        if value is not None
     )
 
 
 def _entry(table: Mapping[str, Any], file: Path, index: int) -> MoteEntry:
     known_by_id = type(table.get("id")) is int
     where = f"{file}, " + (f"mote {table['id']}" if known_by_id else f"[[mote]] number {index}")
+    for key in table:
+        if key.lower() in _SETTINGS:
+            raise InputError(f"{where}: {key} is for all motes. Put it above the first [[mote]].")
     values = checked(table, _FIELDS, where)
     if "id" not in values:
         raise InputError(f"{where} has no id. Add a line such as id = {index}.")
@@ -111,6 +122,18 @@ def _check_distinct(motes: Iterable[MoteEntry], file: Path) -> None:
 def _id(value: object) -> int:
     if type(value) is not int or not 0 <= value <= MAX_MOTE_ID:
         raise ValueError(f"a whole number from 0 to {MAX_MOTE_ID} without quotes")
+    return value
+
+
+def _network(value: object) -> int:
+    if type(value) is not int or not 0 <= value <= MAX_NETWORK:
+        raise ValueError(f"a whole number from 0 to {MAX_NETWORK} without quotes")
+    return value
+
+
+def _switch(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("true or false without quotes")
     return value
 
 
@@ -146,6 +169,7 @@ def _energy(value: object) -> float:
     return number(value)
 
 
+_SETTINGS: Fields = {"network": _network, "simulated": _switch}
 _FIELDS: Fields = {
     "id": _id,
     "name": _text,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..ports import Motes
-from ..protocol.wire import PROTOCOL_VERSION
+from ..protocol.wire import PROTOCOL_VERSION, Platform
 from ..transport.link import Peer, SerialLink, safe_interrupts
 
 
@@ -11,7 +11,11 @@ def call_roll(opened: Motes, patience: float) -> tuple[SerialLink, dict[Peer, st
     """The link, whose motes now have their status, and why the others did not answer."""
     link = SerialLink(opened.ports, opened.clock)
     with safe_interrupts(link):
-        return link, {mote: str(why) for mote, why in link.identify(patience).failures.items()}
+        outcome = link.identify(patience)
+    if opened.simulated:  # an emulated mote takes itself for a real one
+        for mote, status in outcome.answers.items():
+            mote.status = status._replace(platform=Platform.MOCK)
+    return link, {mote: str(why) for mote, why in outcome.failures.items()}
 
 
 def fault_of(protocol: int, mote: int | None, twins: Sequence[str] = ()) -> str | None:

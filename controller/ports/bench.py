@@ -1,7 +1,8 @@
 """The motes as things to look after: where they are, their ports, and their reset lines."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from typing import Protocol
 
 import serial
@@ -13,6 +14,8 @@ from .connect import Motes, open_network, open_ports
 from .locate import Located, Place, locate
 
 _ANSWER_TIMEOUT = 1.0  # as tos-bsl
+_REMOTE_ANSWER_TIMEOUT = 3.0  # the server may be changing another mote's lines
+_SERVER_TIMEOUT = 20  # for its acknowledgements, which queue behind hundreds of line changes
 
 
 class ControlLine(Protocol):
@@ -42,24 +45,26 @@ class Bench(Protocol):
 
 
 class RealBench:
-    simulated = False
-
-    def __init__(self, located: Located) -> None:
+    def __init__(self, located: Located, simulated: bool = False) -> None:
         self.places = located.places
         self.absent = located.absent
+        self.simulated = simulated
 
-    def connect(self, places: Sequence[Place]) -> AbstractContextManager[Motes]:
-        return open_ports([place.address for place in places])
+    @contextmanager
+    def connect(self, places: Sequence[Place]) -> Iterator[Motes]:
+        with open_ports([place.address for place in places]) as opened:
+            yield replace(opened, simulated=self.simulated)
 
     def open_line(self, place: Place) -> ControlLine:
         if not place.address.has_control_lines:
             raise OSError("this kind of port has no DTR and RTS; use USB or rfc2217://")
+        remote = place.address.kind == "rfc2217"
         try:
             return open_serial(
-                place.address,
+                place.address.with_option("timeout", _SERVER_TIMEOUT) if remote else place.address,
                 baud=BOOTLOADER_BAUD,
                 parity=serial.PARITY_EVEN,
-                timeout=_ANSWER_TIMEOUT,
+                timeout=_REMOTE_ANSWER_TIMEOUT if remote else _ANSWER_TIMEOUT,
             )
         except (OSError, ValueError) as error:
             raise OSError(explain_open_error(place.address, error)) from None
@@ -75,7 +80,8 @@ def find_bench(
 ) -> Bench:
     """The same motes as `open_motes`; with `unlisted`, also USB devices that `config` omits."""
     if mock is None:
-        return RealBench(locate(ports, config or Config(), unlisted=unlisted))
+        config = config or Config()
+        return RealBench(locate(ports, config, unlisted=unlisted), config.simulated)
     network = open_network(ports, mock, seed)
     from .mock_bench import MockBench
 

@@ -33,6 +33,7 @@ class Motes:
     failures: Mapping[str, str] = field(default_factory=dict)  # port or mote: why it is missing
     positions: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # metres
     mock: "MockNetwork | None" = None  # for a mock meter; operations must not look at it
+    simulated: bool = False  # testbed.toml says that the ports lead to an emulator
 
 
 @contextmanager
@@ -58,7 +59,7 @@ def open_motes(
         failures = {**located.absent, **opened.failures}
         if not opened.ports:
             raise nothing_opened(failures)
-        yield Motes(opened.ports, opened.clock, failures, config.positions)
+        yield Motes(opened.ports, opened.clock, failures, config.positions, None, config.simulated)
 
 
 def require_mock() -> None:

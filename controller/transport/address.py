@@ -1,9 +1,9 @@
 """The ways to write where a mote is plugged in."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 from ...analysis.errors import InputError
 
@@ -37,6 +37,13 @@ class Address:
     def is_numbered_by_chance(self) -> bool:
         """Whether the system may give this name to another device after replugging."""
         return self.kind == "device" and bool(_NUMBERED.search(self.target))
+
+    def with_option(self, name: str, value: object) -> "Address":
+        """With one of pyserial's URL options, unless the user has given it."""
+        query = urlsplit(self.name).query
+        if name in parse_qs(query, keep_blank_values=True):
+            return self
+        return replace(self, name=f"{self.name.rstrip('?')}{'&' if query else '?'}{name}={value}")
 
 
 def parse_address(text: str) -> Address:

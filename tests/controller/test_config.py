@@ -105,3 +105,27 @@ def test_a_mistake_is_named(file, text, message):
         load_config(file)
     assert str(file) in str(error.value)
     assert message in str(error.value)
+
+
+def test_the_network_and_the_mark_of_an_emulator_are_read_and_written(tmp_path):
+    file = tmp_path / "testbed.toml"
+    file.write_text("Network = 0x1f00\nsimulated = true\n[[mote]]\nid = 1\n")
+    config = load_config(file)
+    assert (config.network, config.simulated) == (0x1F00, True)
+    file.write_text(format_config(config.motes, network=0, simulated=True))
+    assert (load_config(file).network, load_config(file).motes) == (0, config.motes)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("network = 65535", "from 0 to 65534"),
+        ("network = true", "from 0 to 65534"),
+        ('simulated = "no"', "true or false"),
+        ("[[mote]]\nid = 1\nnetwork = 5", "above the first"),
+    ],
+)
+def test_a_bad_setting_is_refused(tmp_path, text, message):
+    (tmp_path / "testbed.toml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_config(tmp_path / "testbed.toml")

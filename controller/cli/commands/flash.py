@@ -74,7 +74,8 @@ def flash(
         )
     else:
         _print_table(results)
-        print(f"{flashed} of {len(results)} flashed{simulated_mark(bench.simulated)}.")
+        mark = simulated_mark(bench.simulated)
+        print(f"{flashed} of {len(results)} flashed{mark}.\n", end="", flush=True)  # as `motes`
     reasons = {result.place.name: result.reason for result in results if result.reason}
     for name, reason in {**reasons, **bench.absent}.items():
         note(f"{name}: {reason}.")
@@ -89,6 +90,8 @@ def _ask(unknown: "Sequence[Place]") -> bool:
     for place in unknown:
         product = place.usb and place.usb.product
         note(f"  {place.name}  {product or ''}  {place.usb_serial or ''}".rstrip())
+    if sys.platform == "win32":
+        note("On Windows motes are listed here too, as their USB product names are hidden.")
     return confirm("Erase them?", err=True)
 
 

@@ -71,7 +71,9 @@ def motes(
         print_json({"motes": rows, "absent": dict(bench.absent), "simulated": simulated})
     elif as_toml:
         heading = "# Simulated motes.\n" if simulated else ""
-        text = heading + format_config(ops.config_entries(health, config))
+        text = heading + format_config(
+            ops.config_entries(health, config), network=config.network, simulated=config.simulated
+        )
         sys.stdout.buffer.write(text.encode())  # TOML is UTF-8, whatever the console's code page
     else:
         _print_table(health, config, simulated)
@@ -126,7 +128,8 @@ def _state(health: "Health") -> str | None:
 def _print_table(health: "list[Health]", config: "Config", simulated: bool) -> None:
     print_table(Table.of([_cells(each, config) for each in health]))
     ready = sum(each.seen.id is not None and not each.faults for each in health)
-    print(f"{ready} of {len(health)} ready{simulated_mark(simulated)}.")
+    # In one piece and at once, or the complaints on stderr can land inside it.
+    print(f"{ready} of {len(health)} ready{simulated_mark(simulated)}.\n", end="", flush=True)
 
 
 def _cells(health: "Health", config: "Config") -> dict[str, str | None]:

@@ -3,10 +3,10 @@
 import errno
 import logging
 import struct
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import TypeVar
 
 from msp430.bsl.bsl import BSLError, BSLException
@@ -34,6 +34,10 @@ _BOOT_TIME = 0.25  # tos-bsl's wait after a reset
 _LOG = logging.getLogger(__name__)
 _LOG.addHandler(logging.NullHandler())
 
+# A server such as ser2net changes modem lines in one thread, and serves no port meanwhile. So its
+# motes take turns at that, or their queues would outlast every timeout.
+_TURNS_BY_HOST: dict[str, threading.Lock] = {}
+
 
 class BootloaderError(Exception):
     """Another attempt may work. The text is fit for users."""
@@ -44,25 +48,28 @@ class Hopeless(BootloaderError):
 
 
 class Bootloader:
-    def __init__(self, line: ControlLine) -> None:
+    def __init__(self, line: ControlLine, host: str) -> None:
         self._line = line
+        self._turn: AbstractContextManager[object] = nullcontext()
         self._target = TelosBTarget()
         self._target.serial = line
         self._target.logger = _LOG
         self._target.control_delay = _SWITCH_DELAY
         if isinstance(line, rfc2217.Serial):
-            self._target.set_SCL = partial(
-                _set_remote, line, rfc2217.SET_CONTROL_RTS_ON, rfc2217.SET_CONTROL_RTS_OFF
+            self._turn = _TURNS_BY_HOST.setdefault(host, threading.Lock())
+            self._target.set_SCL = _remote_pin(
+                line, rfc2217.SET_CONTROL_RTS_ON, rfc2217.SET_CONTROL_RTS_OFF
             )
-            self._target.set_SDA = partial(
-                _set_remote, line, rfc2217.SET_CONTROL_DTR_ON, rfc2217.SET_CONTROL_DTR_OFF
+            self._target.set_SDA = _remote_pin(
+                line, rfc2217.SET_CONTROL_DTR_ON, rfc2217.SET_CONTROL_DTR_OFF
             )
 
     def enter(self) -> None:
         """Start the bootloader and check the chip, changing nothing."""
         with _explained("the bootloader does not answer"):
             self._line.reset_input_buffer()
-            self._target.start_bsl()
+            with self._turn:
+                self._target.start_bsl()
             try:
                 identity = _insist(self._target.BSL_TXVERSION)
             except BSLError:
@@ -103,7 +110,7 @@ class Bootloader:
 
     def reset(self) -> None:
         """Release RST and TCK, so that the program in flash runs."""
-        with _explained("resetting failed"):
+        with _explained("resetting failed"), self._turn:
             self._target.reset()
             self._line.reset_input_buffer()
         time.sleep(_BOOT_TIME)
@@ -122,7 +129,7 @@ def open_bootloader(bench: Bench, place: Place) -> Iterator[Bootloader]:
         line = bench.open_line(place)
     except OSError as error:
         raise Hopeless(str(error)) from None
-    bootloader = Bootloader(line)
+    bootloader = Bootloader(line, place.address.target)
     try:
         try:
             yield bootloader
@@ -167,9 +174,18 @@ def _blocks(image: Image) -> Iterator[tuple[int, bytes]]:
             yield start + offset, data[offset : offset + _BLOCK]
 
 
-def _set_remote(line: rfc2217.Serial, low: bytes, high: bytes, level: int) -> None:
-    """pyserial waits 50 ms for each change's answer, and entering the bootloader makes 468.
+def _remote_pin(line: rfc2217.Serial, low: bytes, high: bytes) -> Callable[[int], None]:
+    """pyserial waits 50 ms for each change's answer, and entering the bootloader asks for 468.
 
-    TCP keeps them in order, and the next `reset_input_buffer` waits for the last.
+    Only real changes are sent. TCP keeps them in order, and the next `reset_input_buffer` waits
+    for the last.
     """
-    line.rfc2217_send_subnegotiation(rfc2217.SET_CONTROL, high if level else low)
+    last = None
+
+    def set_level(level: int) -> None:
+        nonlocal last
+        if (wanted := high if level else low) != last:
+            line.rfc2217_send_subnegotiation(rfc2217.SET_CONTROL, wanted)
+            last = wanted
+
+    return set_level

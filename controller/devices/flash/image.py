@@ -34,7 +34,7 @@ _ELF_HEADER = struct.Struct("<4x2s10xHH8xII6xHHHH2x")
 _PROGRAM_HEADER = struct.Struct("<II4xII12x")
 _SECTION_HEADER = struct.Struct("<4xII4xII16x")
 _EXECUTABLE, _LOAD, _ALLOCATED, _NO_BITS = 2, 1, 2, 8
-_MSP430 = (105, 0x1059)  # the second is early mspgcc's
+_MSP430 = (105, 0x1059, 0x430)  # the last two are from before it had an official number
 
 
 @dataclass(frozen=True)

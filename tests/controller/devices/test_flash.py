@@ -1,9 +1,12 @@
+import itertools
 import json
 import os
 import random
 import signal
 import sys
 import threading
+import time
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -345,6 +348,28 @@ def test_through_pyserial_itself_over_rfc2217(monkeypatch):
         (result,) = flash(find_bench([f"rfc2217://{address}"]), handshake=False)
     assert (result.outcome, result.attempts) == ("flashed", 1)
     assert holds_image(board)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_motes_on_one_slow_server_take_turns_at_its_modem_lines(monkeypatch):
+    monkeypatch.setattr("testbed.controller.devices.sighting.PATIENCE", 0.1)
+    changes = []
+
+    class SlowBoard(RemoteBoard):
+        def set_pins(self, pins):
+            time.sleep(0.02)
+            changes.append((self, pins))
+            super().set_pins(pins)
+
+    boards = [SlowBoard() for _ in range(3)]
+    with ExitStack() as servers:
+        addresses = [servers.enter_context(serving(rfc2217_server(board))) for board in boards]
+        results = flash(find_bench([f"rfc2217://{at}" for at in addresses]), handshake=False)
+    assert [(result.outcome, result.attempts) for result in results] == [("flashed", 1)] * 3
+    assert all(holds_image(board) and board.state == "program" for board in boards)
+    # Each sequence ends by releasing both pins, and only then may another mote's begin.
+    assert all(pins == 0 for (a, pins), (b, _) in itertools.pairwise(changes) if a is not b)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
