@@ -76,7 +76,7 @@ def tree_of(pairs: Iterable[Pair], source: str) -> Tree:
 
 
 def _mote_id(value: object, source: str) -> int:
-    text = str(value).strip()
+    text = str(value).strip().removesuffix(".0")  # pandas makes floats of a column with a gap
     if not re.fullmatch(r"[0-9]{1,5}", text) or int(text) > MAX_MOTE_ID:
         raise InputError(
             f"{source}: {text[:40]!r} is not a mote id, a whole number from 0 to {MAX_MOTE_ID}."

@@ -38,7 +38,7 @@ def test_every_exported_form_is_read_back(lab, tmp_path, form):
         "Parent;Node\r\n;0\r\n0;1\r\n1.0;2\r\n",
         "child\tparent\n0\t0\n2\t1\n1\t0\n1\t0\n",
         "mote,parent\n0,-1\n1,0\n2,1\n",
-        '{"1": 0, "2": 1, "0": null}',
+        '{"1": 0.0, "2": 1.0, "0": null}',
         '{"sink": 0, "parents": {"1": 0, "2": 1}}',
     ],
 )
