@@ -37,6 +37,8 @@ def plan_deletion(
         touched = {surveys[number].run_id for number in survey_ids}
         for number in sorted(touched | set(run_ids)):
             require_ended(store, number)
+            if trial := runs[number].settings.get("trial"):
+                require_ended(store, trial)
         kept = {each.run_id for each in surveys.values() if each.id not in survey_ids}
         doomed = set(run_ids) | (touched - kept)
         lost = [each for each in surveys.values() if each.id in survey_ids or each.run_id in doomed]
@@ -72,9 +74,15 @@ def _ids(store: Store, column: Column[int], among: Collection[int]) -> list[int]
 
 def _require_unused(deployments: list[int], staying: list[Run], doomed: set[int]) -> None:
     """Rounds mean nothing without their tree, and are too dear to go unless they are named."""
-    if users := [run for run in staying if run.deployment_id in deployments]:
-        together = " ".join(map(str, sorted(doomed | {run.id for run in users})))
+    ties = {}
+    for run in staying:
+        if run.deployment_id in deployments:
+            ties[run.id] = f"Run {run.id} ran deployment {run.deployment_id}"
+        elif run.settings.get("trial") in doomed:
+            ties[run.id] = f"Run {run.id} is part of trial {run.settings['trial']}"
+    if ties:
+        together = " ".join(map(str, sorted(doomed | ties.keys())))
         raise InputError(
-            f"Run {users[0].id} ran deployment {users[0].deployment_id}, which would go. "
-            f"To delete it and all that ran it: `testbed delete run {together}`."
+            f"{ties[min(ties)]}, which would go. "
+            f"To delete them all: `testbed delete run {together}`."
         )

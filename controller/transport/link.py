@@ -106,7 +106,6 @@ class SerialLink:
         # A killed process may have left replies in the ports, so do not start where it did.
         self._token = round(clock.now() * 1000)
         self._interrupted = False
-        self.interrupts = 0  # so far, including any that an operation caught
         self._quiet_since = clock.now()
 
     def identify(self, patience: float = PATIENCE) -> Answers[MoteStatus]:
@@ -161,7 +160,6 @@ class SerialLink:
     def interrupt(self) -> None:
         """Have the next `poll` raise KeyboardInterrupt. Safe to call from a signal handler."""
         self._interrupted = True
-        self.interrupts += 1
 
     def sleep(self, seconds: float) -> None:
         until = self.clock.now() + seconds

@@ -58,6 +58,18 @@ def test_a_survey_takes_its_run_only_if_it_is_the_last_and_never_a_deployment(st
     assert rounds.count_rounds(store, monitored).rounds == 3
 
 
+def test_a_trial_goes_only_with_its_runs_and_loses_none_while_it_is_live(store):
+    trial = runs.start_run(store, "trial", {}, simulated=True)
+    arm = runs.start_run(store, "monitor", {"trial": trial}, simulated=True)
+    runs.update_run(store, arm, "done")
+    with pytest.raises(InputError, match="Run 1 is still going on"):
+        plan_deletion(store, run_ids=[arm])
+    end_all(store)
+    with pytest.raises(InputError, match=r"part of trial 1.*delete run 1 2`"):
+        plan_deletion(store, run_ids=[trial])
+    assert len(plan_deletion(store, run_ids=[trial, arm]).runs) == 2
+
+
 def test_no_more_goes_than_was_shown(store):
     add_survey(store)
     deletion = plan_deletion(store, run_ids=[1])

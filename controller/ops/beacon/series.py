@@ -31,13 +31,13 @@ def beacon_series(
     if times is not None and times < 1:
         raise InputError(f"--times must be at least 1, not {times}.")
     link, warned = fleet.link, False
-    due, interrupts = link.clock.now(), link.interrupts
+    due, fleet.interrupted = link.clock.now(), False
     with suppress(KeyboardInterrupt), safe_interrupts(link):
         for number in itertools.count(1):
             result = beacon(fleet, store, settings, on_progress, label=label)
             yield result
             link.poll(0)
-            if number == times or result.status == "interrupted" or link.interrupts > interrupts:
+            if number == times or result.status == "interrupted" or fleet.interrupted:
                 return
             due += every_s
             if due < link.clock.now():
