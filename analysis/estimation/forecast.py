@@ -1,26 +1,31 @@
-"""What the next survey will measure, for each link and for a whole tree."""
+"""What each link and a whole tree will deliver after the last survey."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import InputError
-from ..survey import Floats, Survey
+from ..survey import Floats, Ints, Survey
 from ..tree import Tree
-from . import sampling
+from .drift import Drift
 from .history import MAX_SURVEYS, History
-from .regression import next_prr, recency
+from .regression import forecasts
+from .sampling import Posterior
+from .steadiness import changed_links
 
 CONFIDENCE = 0.9
-_MODEL_WEIGHT = 4.0  # surveys of a tree's own record that count as much as the link model
-_DRAWS = 20_000
+# For what the draws leave out: the fitted model's own error. On simulated air, their quantiles
+# alone held the truth in 88% of plans, and in under 70% on the least favourable kind.
+_MARGIN = 1.15
+_DRAWS = 4000
+_DRAWN_LINKS = 1_000_000  # over all draws, which limits them for a large tree
+_BELOW_ANY_DBM = -1000
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """A tree's reliability at the next survey: its mean, and the interval of `CONFIDENCE`."""
+    """A tree's reliability: its mean, and the interval of `CONFIDENCE`."""
 
     mean: float
     low: float
@@ -29,10 +34,14 @@ class Expectation:
 
 @dataclass(frozen=True)
 class Forecast:
+    """A link that has held steady is known by all its packets, and any other by its trend."""
+
     history: History
     last: Survey
     mean: Floats  # for each of the history's links
-    variance: Floats  # of what the next survey will measure
+    steady: Ints  # the columns of the links in `pooled`, ascending
+    pooled: Posterior
+    drift: Drift | None  # for the other links
 
     @property
     def survey(self) -> Survey:
@@ -45,61 +54,70 @@ class Forecast:
             dst=ids[self.history.dst[working]],
             prr=self.mean[working],
             sent=np.zeros(count, dtype=np.int64),
-            rssi=np.full(count, np.nan),
+            rssi=_rssi(self.history, self.last)[working],
         )
 
-    def expect(self, tree: Tree) -> Expectation:
-        """Links fail together, so the product of their means is corrected by the tree's record."""
-        children, parents = np.array(list(tree.parents.items())).T
+    def draw(self, random: np.random.Generator, count: int, links: Ints) -> Floats:
+        """`count` rows of PRRs that these columns of the history may truly have."""
+        steady, draws = np.isin(links, self.steady), np.empty((count, len(links)))
+        positions = np.searchsorted(self.steady, links[steady])
+        draws[:, steady] = self.pooled.draw(random, count, positions)
+        if self.drift and not steady.all():
+            draws[:, ~steady] = self.drift.draw(random, count, links[~steady])
+        return draws
+
+    def expect(self, tree: Tree, *, surveyed: bool = False) -> Expectation:
+        """The chance of a complete round or, if `surveyed`, what one more survey would make it."""
+        children, parents = np.array(sorted(tree.parents.items())).T
         links = self.history.columns(self.last.index(children), self.last.index(parents))
-        if (links < 0).any() or not (mean := self.mean[links]).all():
+        if (links < 0).any() or not self.mean[links].all():
             return Expectation(0.0, 0.0, 0.0)
-        together, spread, surveys = _record(self.history.prr[:, links], self.history.steps)
-        trust = (surveys - 1) / (surveys - 1 + _MODEL_WEIGHT)
-        independent = math.expm1(min(100, np.log1p(self.variance[links] / mean**2).sum()))
-        expected = min(mean.prod() * together**trust, mean.min())
-        # The tree was chosen for its record, so that may only widen the interval.
-        spread = independent + trust * max(0.0, spread - independent)
-        if len(self.history.prr) > 1:
-            spread *= 1 + 1 / surveys  # the weights and variances are estimates too
-        return _with_interval(float(expected), spread)
+        random, steady = np.random.default_rng(0), np.isin(links, self.steady)
+        draws = self.draw(random, min(_DRAWS, max(500, _DRAWN_LINKS // len(links))), links)
+        mean = float(draws[:, steady].prod(axis=1).mean())
+        if self.drift and not steady.all():
+            mean *= self.drift.reliability(links[~steady])
+        if surveyed:  # a drifting link's errors are those of surveys already
+            sent = self.history.sent[-1, links[steady]].astype(np.int64)
+            draws[:, steady] = random.binomial(sent, draws[:, steady]) / sent
+        tails = [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
+        low, high = np.quantile(draws.prod(axis=1), tails).tolist()
+        if not mean:
+            return Expectation(0.0, 0.0, high)
+        low, high = (mean * (end / mean) ** _MARGIN for end in (min(low, mean), max(high, mean)))
+        return Expectation(mean, low, min(high, 1.0))
 
 
 def forecast(surveys: Sequence[Survey]) -> Forecast:
-    """From comparable surveys, oldest first. With one, only sampling error can be allowed for."""
+    """From comparable surveys, oldest first. With one, the air is taken to be steady."""
     if not surveys:
         raise InputError("An estimate needs at least one survey.")
-    history = History.of(surveys[-MAX_SURVEYS:])
-    if len(surveys) > 1 and history.prr.size:
-        return Forecast(history, surveys[-1], *next_prr(history))
-    prr, sent = history.prr[-1], history.sent[-1]
-    mean, variance = sampling.posterior(prr, sent)
-    return Forecast(history, surveys[-1], mean, variance + (mean * (1 - mean) - variance) / sent)
+    history, last = History.of(surveys[-MAX_SURVEYS:]), surveys[-1]
+    links = np.arange(len(history.src))
+    changed = changed_links(history)
+    steady = links[:0] if changed is None else np.setdiff1d(links, changed)
+    drift = Drift(history, forecasts(history)) if len(steady) < len(links) else None
+
+    sent = np.where(np.isnan(history.prr), 0, history.sent)
+    packets = sent.sum(axis=0)
+    prr = np.nansum(history.prr * sent, axis=0) / packets
+    pooled = Posterior(prr[steady], packets[steady], _strength(history, last, prr)[steady])
+    mean = drift.forecasts[-1].copy() if drift else np.empty(len(links))
+    mean[steady] = pooled.mean
+    return Forecast(history, last, mean, steady, pooled, drift)
 
 
-def _record(prr: Floats, steps: Floats) -> tuple[float, float, float]:
-    """Of a tree with these link PRRs in the past: its mean reliability over the product of its
-    links' means, its squared coefficient of variation, and the surveys that this is worth."""
-    weights = recency(steps)
-    measured = ~np.isnan(prr)
-    means = weights @ np.nan_to_num(prr) / (weights @ measured)
-    with np.errstate(divide="ignore"):
-        logs = np.log(np.where(measured, prr / means, 1)).sum(axis=1)
-    relative = np.exp(logs.clip(-100, 100))
-    together = float(weights @ relative)
-    surveys = float(1 / (weights @ weights))
-    if surveys < 1.01:
-        return 1.0, 0.0, 1.0
-    spread = float(weights @ (relative / together - 1) ** 2) * (surveys + 1) / (surveys - 1)
-    return together, spread, surveys
+def _rssi(history: History, survey: Survey) -> Floats:
+    columns = history.columns(survey.index(survey.src), survey.index(survey.dst))
+    rssi = np.full(len(history.src), np.nan)
+    rssi[columns[columns >= 0]] = survey.rssi[columns >= 0]
+    return rssi
 
 
-def _with_interval(mean: float, spread: float) -> Expectation:
-    """The quantiles of the beta distribution with this mean and relative variance."""
-    if not 1e-150 < mean < 1 or spread < 1e-15:
-        return Expectation(mean, mean, mean)
-    concentration = max((1 - mean) / (mean * spread) - 1, 0.1)
-    # NumPy has no beta quantiles, so they are drawn, with a fixed seed.
-    draws = np.random.default_rng(0).beta(mean * concentration, (1 - mean) * concentration, _DRAWS)
-    low, high = np.quantile(draws, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
-    return Expectation(mean, min(low, mean), max(high, mean))
+def _strength(history: History, last: Survey, prr: Floats) -> Floats:
+    """What the solvers settle ties by: RSSI or, failing that, the PRR in the other direction."""
+    reverse, rssi = history.columns(history.dst, history.src), _rssi(history, last)
+    back, known = np.where(reverse >= 0, prr[reverse], 0), np.isfinite(rssi)
+    if not known.any() or not np.ptp(rssi[known]):
+        return back
+    return np.where(known, rssi, _BELOW_ANY_DBM + back)

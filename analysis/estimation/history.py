@@ -92,8 +92,8 @@ class History:
         src, dst = np.divmod(links, size)
         prr, sent = np.full((2, len(surveys), len(links)), np.nan)
         for row, (key, survey) in enumerate(zip(keys, surveys, strict=True)):
-            if survey.prr.all():
-                # It lists working links only, so one missing between motes that took part is dead.
+            if survey.prr.all() and not survey.sent.any():
+                # A bare list of working links: one missing between motes that took part is dead.
                 prr[row, np.isin(src, key // size) & np.isin(dst, key % size)] = 0
             known = np.isin(key, links)
             column = np.searchsorted(links, key[known])

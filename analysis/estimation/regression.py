@@ -41,29 +41,29 @@ class _Outlook:
     evidence: Floats  # in surveys of typical size
 
 
-def next_prr(history: History) -> tuple[Floats, Floats]:
-    """Mean and variance of the PRRs that one more survey would measure."""
+def forecasts(history: History) -> Floats:
+    """A row for each survey: the PRRs expected of the next, knowing none later."""
     prior, leeway = np.array(list(_PRIORS.values())).T
     size = _sample_weights(history)
-    outlooks = _outlooks(history, size)
-    outlook = next(outlooks)
-    products, total, binomial = np.zeros((len(prior) + 1,) * 2), 1e-9, 1e-9
-    for prr, weight, later in zip(history.prr[1:], size[1:], outlooks, strict=True):
-        error = np.nan_to_num(prr) - outlook.mean - outlook.terms @ prior
-        rows = np.column_stack([outlook.terms, error])
-        # The error is noisy if either the forecast or its check rests on few packets.
-        weight = outlook.contention * weight * outlook.evidence / (weight + outlook.evidence + 1e-9)
-        products += rows.T @ (rows * weight[:, None])
-        total += weight.sum()
-        binomial += weight @ _binomial(outlook.mean)
-        outlook = later
-    gram, moment, squares = products[:-1, :-1], products[:-1, -1], products[-1, -1]
-    learned = np.linalg.solve(gram + np.diag((squares / total + 1e-12) / leeway**2), moment)
+    products, total = np.zeros((len(prior) + 1,) * 2), 1e-9
     # A short history can show a trend; no link is promised more than it ever gave.
-    highest = np.nanmax(history.prr, axis=0).clip(max=1 - _FLOOR)
-    mean = (outlook.mean + outlook.terms @ (prior + learned)).clip(outlook.mean / 10, highest)
-    dispersion = min(1.0, (squares - learned @ moment) / binomial)
-    return mean, np.maximum(dispersion, 1 / history.sent[-1]) * _binomial(mean)
+    expected: Floats = np.maximum.accumulate(np.nan_to_num(history.prr)).clip(max=1 - _FLOOR)
+    earlier = None
+    for row, outlook in enumerate(_outlooks(history, size)):
+        if earlier:
+            error = np.nan_to_num(history.prr[row]) - earlier.mean - earlier.terms @ prior
+            rows = np.column_stack([earlier.terms, error])
+            # The error is noisy if either the forecast or its check rests on few packets.
+            evidence = size[row] * earlier.evidence / (size[row] + earlier.evidence + 1e-9)
+            weight = earlier.contention * evidence
+            products += rows.T @ (rows * weight[:, None])
+            total += weight.sum()
+        gram, moment, squares = products[:-1, :-1], products[:-1, -1], products[-1, -1]
+        learned = np.linalg.solve(gram + np.diag((squares / total + 1e-12) / leeway**2), moment)
+        corrected = outlook.mean + outlook.terms @ (prior + learned)
+        expected[row] = corrected.clip(outlook.mean / 10, expected[row])
+        earlier = outlook
+    return expected
 
 
 def recency(steps: Floats) -> Floats:

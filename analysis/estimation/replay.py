@@ -57,11 +57,20 @@ class Series:
             return None
         return float(((self.low <= self.delivered) & (self.delivered <= self.high))[planned].mean())
 
+    @property
+    def width(self) -> float | None:
+        """The mean width of those intervals, since a wide one covers without informing."""
+        planned = self.promised > 0
+        if self.low is None or self.high is None or not planned.any():
+            return None
+        return float((self.high - self.low)[planned].mean())
+
     def as_json(self) -> dict[str, Any]:
         return {
             "promised": self.mean_promised,
             "delivered": self.mean_delivered,
             "coverage": self.coverage,
+            "interval_width": self.width,
             "without_tree": self.without_tree,
             "promised_each": self.promised.tolist(),
             "delivered_each": self.delivered.tolist(),
@@ -155,7 +164,7 @@ def _plan(
     tree = tree_on(outlook.survey if len(past) > 1 else past[-1], "exact")
     if tree is None:
         return _Plan(None)
-    expected = outlook.expect(tree)
+    expected = outlook.expect(tree, surveyed=True)
     return _Plan(tree, expected.mean, expected.low, expected.high)
 
 

@@ -27,7 +27,8 @@ def show_replays(replayed: Sequence[Replayed], as_json: bool) -> None:
     print(
         f"\nMeans over the plans{' on simulated links' if replays[0].simulated else ''}; "
         "one without a tree counts as 0. AAML and MST ignore the bound.\n"
-        f"Covered: how often the next survey fell within the estimate's {CONFIDENCE:.0%} interval."
+        f"Covered: how often the next survey fell in the estimate's {CONFIDENCE:.0%} interval.\n"
+        "Width: that interval's, on average."
     )
 
 
@@ -38,11 +39,12 @@ def _by_method(replay: Replay) -> Table:
             share(series.mean_promised),
             share(series.mean_delivered),
             cell(series.coverage, ".0%"),
+            cell(series.width, ".3g"),
             str(series.without_tree),
         ]
         for series in replay.series
     ]
-    return Table("", ["Method", "Promised", "Delivered", "Covered", "No tree"], rows)
+    return Table("", ["Method", "Promised", "Delivered", "Covered", "Width", "No tree"], rows)
 
 
 def _by_channel(replays: Sequence[Replay]) -> Table:
@@ -51,11 +53,12 @@ def _by_channel(replays: Sequence[Replay]) -> Table:
             cell(replay.channel, "d"),
             *(f"{s.mean_promised:.3f}/{s.mean_delivered:.3f}" for s in replay.series),
             cell(replay.series[-1].coverage, ".0%"),
+            cell(replay.series[-1].width, ".3f"),
         ]
         for replay in replays
     ]
     methods = [series.method for series in replays[0].series]
-    return Table("Promised/delivered", ["Ch.", *methods, "Covered"], rows)
+    return Table("Promised/delivered", ["Ch.", *methods, "Covered", "Width"], rows)
 
 
 def _say(warnings: Iterable[str], notes: Iterable[str]) -> None:

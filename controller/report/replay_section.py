@@ -43,6 +43,12 @@ def promise_and_delivery(setting: Setting, bounds: Mapping[int, int], seconds: f
     if len(steps) < len(wanted):
         text += f" These are the last of {len(wanted)}; a longer --time-limit makes the rest."
     caption = f"The band is the estimate's {CONFIDENCE:.0%} interval."
+    for series in played.series:
+        if series.coverage is not None and series.width is not None:
+            caption += (
+                f" It held {series.coverage:.0%} of the next surveys, and was "
+                f"{share(series.width)} wide on average."
+            )
     rows = [
         [s.label, share(s.mean_promised), share(s.mean_delivered), str(s.without_tree)]
         for s in played.series

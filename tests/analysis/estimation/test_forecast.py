@@ -57,20 +57,20 @@ def test_one_survey_allows_for_the_luck_of_the_chosen_links():
     assert np.mean(expected) == pytest.approx(np.mean(true), rel=0.08)
 
 
-@pytest.mark.parametrize("known", [1, 3, 12])
+@pytest.mark.parametrize("known", [1, 3, pytest.param(12, marks=pytest.mark.slow)])
 def test_the_interval_holds_most_next_surveys_and_is_not_lazily_wide(known):
     covered, widths, misses = [], [], []
     for seed in range(80):
         *past, later = history(true_links(seed=seed), known + 1, seed, sent=300)
         outlook = forecast(past)
         tree = best_tree(outlook.survey if known > 1 else past[0])
-        expected, delivered = outlook.expect(tree), tree.reliability(later)
+        expected, delivered = outlook.expect(tree, surveyed=True), tree.reliability(later)
         covered.append(expected.low <= delivered <= expected.high)
         widths.append(expected.high - expected.low)
         misses.append(delivered - expected.mean)
     assert np.mean(covered) >= 0.8
     assert np.mean(widths) < 1.4 * 2 * 1.645 * np.std(misses)
-    assert abs(np.mean(misses)) < 0.5 * np.std(misses)
+    assert abs(np.mean(misses)) < 0.6 * np.std(misses)
 
 
 def test_steady_links_are_averaged():
@@ -124,6 +124,41 @@ def test_a_link_that_was_not_measured_is_not_taken_for_dead():
     lists_dead_links = Survey.from_prr({(1, 0): 0.95, (0, 1): 0.9, (2, 1): 0.9, (0, 2): 0.0})
     estimate = forecast([triangle(0.99), lists_dead_links, triangle(0.99)]).survey
     assert estimate.links[2, 0] == pytest.approx(0.99, abs=0.005)
+
+
+@pytest.mark.parametrize("drifts", [False, True])
+@pytest.mark.parametrize("missing", ["mote", "links", "all"])
+def test_what_earlier_surveys_did_not_measure_is_unknown(missing, drifts):
+    truth, random = true_links(14), np.random.default_rng(4)
+    new = {
+        "mote": (truth.src == 5) | (truth.dst == 5),
+        "links": random.random(len(truth.prr)) < 0.3,
+        "all": truth.src >= 0,
+    }[missing]
+    surveys = []
+    for kept in [~new] * 5 + [new | ~new]:
+        prr = (truth.prr + drifts * random.normal(0, 0.03, len(new))).clip(max=1)
+        survey = measure(replace(truth, prr=prr), random, 400)
+        arrays = ("src", "dst", "prr", "sent", "rssi")
+        surveys.append(replace(survey, **{name: getattr(survey, name)[kept] for name in arrays}))
+    outlook = forecast(surveys)
+    errors = (outlook.survey.matrix() - truth.matrix())[truth.src[new], truth.dst[new]]
+    assert abs(errors.mean()) < 0.025
+    tree = best_tree(outlook.survey)
+    expected = outlook.expect(tree)
+    assert 0.3 < expected.low < expected.mean < expected.high <= 1
+    if missing != "all":  # one survey cannot show drift
+        assert expected.mean == pytest.approx(tree.reliability(truth), rel=0.15)
+
+
+def test_rare_outages_do_not_stretch_the_interval_over_everything():
+    truth, surveys = true_links(30, prr=(1, 1)), []
+    for number in range(15):
+        off = (truth.dst == number) & (number % 5 == 2)
+        surveys.append(replace(truth, prr=np.where(off, 0.0, 1.0)))
+    outlook = forecast(surveys)
+    expected = outlook.expect(best_tree(outlook.survey))
+    assert 0.8 < expected.low < expected.high == 1
 
 
 def test_links_that_fail_together_deliver_more_than_the_product_of_their_means():

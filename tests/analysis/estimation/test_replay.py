@@ -65,6 +65,7 @@ def test_where_the_replay_starts():
             first_plan(count, start)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("channel", "least"), [(26, 0.20), (25, 0.21)])
 def test_tutornet_delivers_what_is_promised(field_data, channel, least):
     files = (field_data / "tutornet").glob("*.dat")
@@ -74,3 +75,18 @@ def test_tutornet_delivers_what_is_promised(field_data, channel, least):
     assert series.mean_delivered >= least
     assert series.mean_promised == pytest.approx(series.mean_delivered, rel=0.15)
     assert series.coverage >= 0.8
+    assert series.width < 2.5 * series.mean_delivered
+
+
+def test_intervals_are_reported_with_their_width(played):
+    methods, estimator = played.as_json()["methods"], played.series[-1]
+    assert methods["estimator"]["interval_width"] == np.mean(estimator.high - estimator.low) > 0
+    assert methods["exact"]["interval_width"] is None
+
+
+def test_grenoble_gets_intervals_that_say_something(field_data):
+    surveys = in_time_order(read_surveys(field_data / "k7" / "6tisch_grenoble.k7.gz", 26).surveys)
+    (series,) = replay(surveys, 0, dict.fromkeys(range(50), 2), methods=["estimator"]).series
+    assert series.coverage >= 0.75
+    assert series.width < 0.6
+    assert series.low.min() > 0.005
