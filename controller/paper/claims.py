@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ...analysis.plots import Chart
+from ...analysis.survey import cost_of, reliability_of
 
 TOLERANCE = 0.15  # of the paper's number; most are read off a curve or given as "about"
-STAND_IN = "The paper does not give its trace, and the synthetic layout has other links."
+UNEXPLAINED = "Nothing that this run measured explains it."
 
 Basis = Literal["arithmetic", "random graphs", "synthetic layout"]
 Job = Callable[[], Any]  # a partial of a module's function, so that it can go to another process
@@ -19,11 +20,10 @@ class Claim:
     paper: str
     ours: str
     agrees: bool
-    why: str = ""  # they differ, if they do
+    why: str = ""  # they differ, if they do: only what the same run measured
 
     def __post_init__(self) -> None:
-        if self.agrees:
-            object.__setattr__(self, "why", "")
+        object.__setattr__(self, "why", "" if self.agrees else self.why or UNEXPLAINED)
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,18 @@ class Experiment:
     ]  # from what the jobs returned, in their order
 
 
+def agree(paper: float, ours: float) -> bool:
+    return abs(ours - paper) <= TOLERANCE * abs(paper)
+
+
 def about(quantity: str, paper: float, ours: float, form: str, why: str = "") -> Claim:
-    agrees = abs(ours - paper) <= TOLERANCE * abs(paper)
-    return Claim(quantity, format(paper, form), format(ours, form), agrees, why)
+    return Claim(quantity, format(paper, form), format(ours, form), agree(paper, ours), why)
+
+
+def reliable(quantity: str, paper: float, cost: float, why: str = "") -> Claim:
+    """Reliabilities agree if their costs do, since any two good ones are within the tolerance."""
+    ours = f"{reliability_of(cost):.3f}"
+    return Claim(quantity, f"{paper:g}", ours, agree(cost_of(paper), cost), why)
 
 
 def under(quantity: str, paper: float, ours: float, form: str, why: str = "") -> Claim:

@@ -1,7 +1,8 @@
 """The paper's Figs. 11 to 13 on the firmware core: tree links decay, and the motes repair.
 
 The paper's motes are told each link's cost. These have only a survey and what they hear, so rounds
-pass between degradations. The centralised solvers are given the true air.
+pass between degradations. The centralised solvers are given the true air, which is
+symmetric, and the motes start from IRA's tree on it, so that both curves start at one point.
 """
 
 from dataclasses import dataclass
@@ -11,9 +12,9 @@ from ...analysis.errors import NoTreeError
 from ...analysis.solvers import Problem, solve
 from ...analysis.survey import Survey, reliability_of
 from ...analysis.tree import Tree
-from ..mock import open_mock
 from ..protocol.wire import Sent
 from .mock_run import MockRun
+from .square import square_motes
 
 _SINK = 0
 _CHILDREN = 2
@@ -31,6 +32,7 @@ class Degraded:
     announcements: int  # frames that carried a new tree, or asked for one or for a move
     other_frames: int  # syncs and probes, which go on whether or not anything changes
     rounds: int
+    requests: int = 0  # the announcements that only asked
 
 
 def run(
@@ -38,10 +40,10 @@ def run(
 ) -> list[Degraded]:
     """Step 0 is the start. The paper's step of 10^-3 is 1 in the unit -1000 log2(PRR)."""
     rng = Random(seed)
-    trial = MockRun(open_mock("dfl", seed=seed))
+    trial = MockRun(square_motes(seed))
     air = trial.network.air
     measured = trial.survey()
-    first = _solve(measured, "ira")
+    first = _solve(air.survey(), "ira")
     trial.start(first, measured, dict.fromkeys(air.motes, _CHILDREN), adapt=True)
     history = [_step(trial, first)]
     for _ in range(steps):
@@ -72,4 +74,5 @@ def _step(trial: MockRun, first: Tree) -> Degraded:
         announcements=announcements,
         other_frames=trial.frames.total() - announcements,
         rounds=trial.rounds,
+        requests=announcements - trial.frames[Sent.TREE],
     )

@@ -21,7 +21,6 @@ _ROUNDS = 2000
 _POWERS = (11, 15, 19)
 _FOOT_M = 0.3048
 _NEAR_FT, _FAR_FT = 4, 16
-_MODEL = "The mock's path loss is a textbook model, fitted to no measurement."
 
 # The text gives the PRRs, and that motes 2 and 3 send to 4. The rest of the shape is ours, and a
 # product does not depend on it.
@@ -68,14 +67,17 @@ def _distance(surveys: list[Survey]) -> list[FigureResult]:
     claims = []
     for power in _POWERS[:2]:
         claims += [
-            about(f"PRR at {_NEAR_FT} ft, power {power}", 1, near[power], ".2f", _MODEL),
-            under(f"PRR at {_FAR_FT} ft, power {power}", 0.1, far[power], ".2f", _MODEL),
+            about(f"PRR at {_NEAR_FT} ft, power {power}", 1, near[power], ".2f"),
+            under(f"PRR at {_FAR_FT} ft, power {power}", 0.1, far[power], ".2f"),
         ]
     ours = f"{near[19]:.2f} to {far[19]:.2f}"
-    claims.append(Claim("PRR with distance, power 19", "falls", ours, far[19] < near[19], _MODEL))
+    claims.append(Claim("PRR with distance, power 19", "falls", ours, far[19] < near[19]))
     series = {f"power {power}": curve for power, curve in means.items()}
     chart = Chart("Distance (ft)", "Mean PRR", feet, series)
-    note = "1000 beacons from each mote at each power."
+    note = (
+        "1000 beacons from each mote at each power. The mock's path loss is a textbook model, "
+        "fitted to no measurement."
+    )
     return [FigureResult(2, "PRR against distance", "synthetic layout", claims, [chart], [note])]
 
 

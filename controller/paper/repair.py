@@ -6,17 +6,14 @@ from functools import partial
 
 from ...analysis.plots import Chart
 from ...analysis.survey import cost_of
+from ..wording.phrases import counted
 from . import degradation
-from .claims import STAND_IN, Claim, Experiment, FigureResult, Job, Scale, about, under
+from .claims import Claim, Experiment, FigureResult, Job, Scale, about, under
 from .degradation import Degraded
 
 # The paper's step of cost, and one large enough that a tree left alone falls behind.
 _COST_STEPS = (1, 20)
 _TREES = {"Motes": "motes", "IRA": "ira", "Exact": "optimum", "Unrepaired": "fixed"}
-_BY_EAR = (
-    "The paper's motes are told each link's cost. These learn it from lost packets, which takes "
-    "many rounds when the change is small, and they move one mote at a time."
-)
 
 Runs = dict[int, Sequence[Degraded]]  # by the step of cost
 
@@ -42,19 +39,39 @@ def _curves(history: Sequence[Degraded]) -> dict[str, list[float]]:
     return {name: [getattr(each, field) for each in history] for name, field in _TREES.items()}
 
 
+def _lag(history: Sequence[Degraded]) -> str:
+    """What the motes had done by their worst moment."""
+    step, worst = max(enumerate(history), key=lambda each: each[1].ira / each[1].motes)
+    gap, unrepaired = (cost_of(tree) - cost_of(worst.ira) for tree in (worst.motes, worst.fixed))
+    return (
+        f"At worst, after {counted(step, 'degradation')}, the motes had made "
+        f"{counted(worst.updates, 'update')} and cost {gap:.0f} more than IRA, where the "
+        f"unrepaired tree cost {unrepaired:.0f} more."
+    )
+
+
+def _requests(last: Degraded) -> str:
+    if (last.announcements - last.requests) / last.updates >= 10:
+        return ""
+    return f"{last.requests} of {last.announcements} were requests, which the paper does not count."
+
+
 def _cost(runs: Runs) -> FigureResult:
     start = cost_of(runs[_COST_STEPS[0]][0].motes)
-    claims, charts = [about("cost at the start", 58, start, ".0f", STAND_IN)], []
+    best = cost_of(runs[_COST_STEPS[0]][0].optimum)
+    why = f"On these links even the optimum costs {best:.0f}." if best > 58 else ""
+    claims, charts = [about("cost at the start", 58, start, ".0f", why)], []
     for step, history in runs.items():
         costs = {name: list(map(cost_of, curve)) for name, curve in _curves(history).items()}
         gap = max(ours - ira for ours, ira in zip(costs["Motes"], costs["IRA"], strict=True))
-        claims.append(under(f"most above IRA's, step {step}", 25, gap, ".0f", _BY_EAR))
+        claims.append(under(f"most above IRA's, step {step}", 25, gap, ".0f", _lag(history)))
         charts.append(_chart("Cost", costs, step))
     first = runs[_COST_STEPS[0]]
     notes = [
         f"The firmware's core runs on the mock, with {first[1].rounds - first[0].rounds} rounds "
-        "after each degradation. IRA and the exact search are given the true links. IRA plans "
-        "on the worse direction of each pair, so the motes can do better than it.",
+        "after each degradation. Links are symmetric, and the motes start from IRA's tree. IRA "
+        "and the exact search are given the true links. The paper's motes are told each link's "
+        "cost too, but these learn it from lost packets.",
         f"The paper's step, 0.001, is {_COST_STEPS[0]} in its unit of cost. The run with step "
         f"{_COST_STEPS[1]} is ours, and is held to the paper's numbers too.",
     ]
@@ -65,7 +82,7 @@ def _reliability(runs: Runs) -> FigureResult:
     claims, charts, notes = [], [], []
     for step, history in runs.items():
         gap = max(each.ira - each.motes for each in history)
-        claims.append(under(f"most below IRA's, step {step}", 0.02, gap, ".3f", _BY_EAR))
+        claims.append(under(f"most below IRA's, step {step}", 0.02, gap, ".3f", _lag(history)))
         charts.append(_chart("Reliability", _curves(history), step))
         unrepaired = max(each.ira - each.fixed for each in history)
         notes.append(
@@ -85,10 +102,10 @@ def _messages(runs: Runs) -> FigureResult:
             each.announcements / each.updates if each.updates else math.nan for each in history
         ]
         if last.updates:
-            why = "Ours count requests to move, and repeats for motes that missed an announcement."
+            why = _requests(last)
             claims.append(Claim(quantity, "under 10", f"{means[-1]:.1f}", means[-1] < 10, why))
         else:
-            claims.append(Claim(quantity, "under 10", "no update", False, _BY_EAR))
+            claims.append(Claim(quantity, "under 10", "no update", False))
         totals[f"step {step}"] = [float(each.announcements) for each in history]
         averages[f"step {step}"] = means
         notes.append(

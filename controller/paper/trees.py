@@ -14,9 +14,20 @@ from ...analysis.networks import random_network
 from ...analysis.plots import Chart
 from ...analysis.solvers import Problem, bounds_for
 from ...analysis.solvers.problem import name_children
-from ...analysis.survey import Survey, reliability_of
-from .claims import STAND_IN, Claim, Experiment, FigureResult, Job, Scale, about, between, trend
-from .links import survey_square
+from ...analysis.survey import Survey, cost_of, reliability_of
+from .claims import (
+    Claim,
+    Experiment,
+    FigureResult,
+    Job,
+    Scale,
+    about,
+    agree,
+    between,
+    reliable,
+    trend,
+)
+from .square import square_links
 
 _MOTES, _SINK = 16, 0
 _NAMES = {"aaml": "AAML", "ira": "IRA", "exact": "Exact", "mst": "MST"}
@@ -24,10 +35,7 @@ _LOOSER = (1, 1.5, 2, 2.5)
 _PAPER_PROBABILITY = 0.7
 _PROBABILITIES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _JOULES = (1500, 5000)
-_BLIND = (
-    "AAML is blind to PRR, so its 15 links cost what any 15 do: about 550 for PRRs uniform in "
-    "(0.95, 1), however many links there are."
-)
+_PRRS = (0.95, 1.0)
 
 
 @dataclass(frozen=True)
@@ -52,14 +60,14 @@ def solve_all(survey: Survey, model: EnergyModel, looser: float = 1) -> Solved:
     return Solved(found, min(bounds.values()), most)
 
 
-def solve_square(seed: int) -> list[Solved]:
-    survey = survey_square(seed)
+def solve_square() -> list[Solved]:
+    survey = square_links()
     return [solve_all(survey, EnergyModel(), looser) for looser in _LOOSER]
 
 
 def solve_graph(seed: int, number: int, probability: float, unequal: bool = False) -> Solved:
     random = np.random.default_rng([seed, number])
-    survey = random_network(_MOTES, probability, seed=int(random.integers(2**32)))
+    survey = random_network(_MOTES, probability, _PRRS, seed=int(random.integers(2**32)))
     energies = dict(enumerate(random.uniform(*_JOULES, _MOTES).tolist())) if unequal else {}
     return solve_all(survey, EnergyModel(energies=energies))
 
@@ -85,33 +93,49 @@ def _square(jobs: list[list[Solved]]) -> list[FigureResult]:
     at = dict(zip(_LOOSER, jobs[0], strict=True))
     aaml, mst = at[1].costs["aaml"], at[1].costs["mst"]
     ira = {looser: solved.costs["ira"] for looser, solved in at.items()}
-    tight = (
-        f"{STAND_IN} Here L_AAML allows {name_children(at[1].children)}, under which even the "
-        f"optimum costs {at[1].costs['exact']:.0f}."
-    )
+    best = {looser: solved.costs["exact"] for looser, solved in at.items()}
+
+    def beyond(paper: float, looser: float) -> str:
+        """The reason, if no tree at all could have matched the paper."""
+        if best[looser] < paper or agree(paper, best[looser]):
+            return ""
+        return (
+            f"With {name_children(at[looser].children)} a mote, even the optimum on these links "
+            f"costs {best[looser]:.0f}."
+        )
+
+    def margin(paper: float, looser: float) -> str:
+        """The reason, if IRA lost to the optimum while it left a child unused."""
+        unused = (at[looser].most_children["ira"] or 0) < at[looser].children
+        if not unused or agree(best[looser], ira[looser]):
+            return beyond(paper, looser)
+        return (
+            f"IRA plans with a margin, and gives no mote {name_children(at[looser].children)}, "
+            f"with which the optimum costs {best[looser]:.0f}."
+        )
+
     claims = [
-        about("AAML's cost", 378, aaml, ".0f", STAND_IN),
-        about("MST's cost", 55, mst, ".0f", STAND_IN),
-        about("IRA's cost at L_AAML", 68, ira[1], ".0f", tight),
-        about("IRA's cost at 1.5 L_AAML", 58, ira[1.5], ".0f", STAND_IN),
-        about("IRA over MST at 2 L_AAML", 1, ira[2] / mst, ".0%", STAND_IN),
-        about("IRA over AAML at L_AAML", 0.18, ira[1] / aaml, ".0%", tight),
+        about("AAML's cost", 378, aaml, ".0f"),
+        reliable("AAML's reliability", 0.77, aaml),
+        about("MST's cost", 55, mst, ".0f"),
+        reliable("MST's reliability", 0.963, mst),
+        about("IRA's cost at L_AAML", 68, ira[1], ".0f", margin(68, 1)),
+        reliable("IRA's reliability at L_AAML", 0.954, ira[1], margin(68, 1)),
+        about("IRA's cost at 1.5 L_AAML", 58, ira[1.5], ".0f", margin(58, 1.5)),
+        about("IRA over MST at 2 L_AAML", 1, ira[2] / mst, ".0%", margin(mst, 2)),
+        about("IRA over AAML at L_AAML", 0.18, ira[1] / aaml, ".0%", margin(0.18 * aaml, 1)),
     ]
     series = {name: _costs(jobs[0], algorithm) for algorithm, name in _NAMES.items()}
+    reliabilities = {name: [*map(reliability_of, costs)] for name, costs in series.items()}
     x = [f"{looser:g} L_AAML\n{name_children(solved.children)}" for looser, solved in at.items()]
-    reliabilities = ", ".join(f"{n} {reliability_of(costs[0]):.3f}" for n, costs in series.items())
     notes = [
-        f"As reliabilities at L_AAML: {reliabilities}. The paper has AAML 0.77, IRA 0.954 "
-        "and MST 0.963.",
         "The paper's multiples of L_AAML lower the cost, so they are read as looser bounds: the "
         "lifetime divided by that factor.",
-        "Every tree is scored on directed links, while IRA and MST plan on the worse direction of "
-        "each pair. So MST is no lower bound here, and the exact search can cost less.",
+        "The links are the mock's true ones, made symmetric as in the paper's model.",
     ]
-    charts = [Chart("", "Cost", x, series)]
-    return [
-        FigureResult(7, "Cost on the 16-mote square", "synthetic layout", claims, charts, notes)
-    ]
+    charts = [Chart("", "Cost", x, series), Chart("", "Reliability", x, reliabilities)]
+    title = "Cost and reliability on the 16-mote square"
+    return [FigureResult(7, title, "synthetic layout", claims, charts, notes)]
 
 
 def _sorted_chart(solved: Sequence[Solved]) -> Chart:
@@ -126,15 +150,26 @@ def _energies(solved: list[Solved]) -> list[FigureResult]:
 
 def _equal_energies(solved: Sequence[Solved]) -> FigureResult:
     aaml, ira = _costs(solved, "aaml"), _costs(solved, "ira")
-    why = " ".join(_why_dearer(solved))
+    why = " ".join(_why_dearer(solved)) if _excess(solved, "ira") > 20 else ""
     claims = [
-        between("AAML's cost", (400, 800), aaml, _BLIND),
+        between("AAML's cost", (400, 800), aaml, _blind(aaml)),
         between("IRA's cost", (75, 250), ira, why),
         about("IRA's cost over AAML's", 0.3, fmean(ira) / fmean(aaml), ".0%", why),
         about("IRA's cost above MST's, median", 20, _excess(solved, "ira"), ".0f", why),
     ]
     charts, notes = [_sorted_chart(solved)], [_means(solved)]
     return FigureResult(8, "Random graphs, equal energies", "random graphs", claims, charts, notes)
+
+
+def _blind(costs: Sequence[float]) -> str:
+    """Said only if AAML's trees do cost what links picked at random would."""
+    chance = (_MOTES - 1) * fmean(map(cost_of, np.linspace(*_PRRS, 101).tolist()))
+    if not all(agree(chance, fmean(half)) for half in np.array_split(costs, min(2, len(costs)))):
+        return ""
+    return (
+        f"AAML is blind to PRR: its trees cost {fmean(costs):.0f} on average, and {_MOTES - 1} "
+        f"links picked at random cost {chance:.0f}."
+    )
 
 
 def _why_dearer(solved: Sequence[Solved]) -> Iterator[str]:
@@ -159,7 +194,8 @@ def _means(solved: Sequence[Solved]) -> str:
 def _unequal_energies(solved: Sequence[Solved], equal: Sequence[Solved]) -> FigureResult:
     now, before = _excess(solved, "ira"), _excess(equal, "ira")
     dearer = fmean(each.costs["aaml"] >= 1.5 * each.costs["ira"] for each in solved)
-    why = f"The bound is tight: even the optimum is {_excess(solved, 'exact'):.0f} above MST."
+    least = _excess(solved, "exact")
+    why = f"Even the optimum is {least:.0f} above MST." if least >= before else ""
     claims = [
         Claim(
             "IRA's cost above MST's, median",
@@ -168,7 +204,7 @@ def _unequal_energies(solved: Sequence[Solved], equal: Sequence[Solved]) -> Figu
             now < before,
             why,
         ),
-        Claim("graphs with AAML 50% over IRA", "most", f"{dearer:.0%}", dearer > 0.5, why),
+        Claim("graphs with AAML 50% over IRA", "most", f"{dearer:.0%}", dearer > 0.5),
     ]
     charts, notes = [_sorted_chart(solved)], [_means(solved)]
     return FigureResult(9, "Random graphs, 1500 to 5000 J", "random graphs", claims, charts, notes)
@@ -181,9 +217,15 @@ def _probabilities(solved: list[Solved]) -> list[FigureResult]:
         name: [fmean(_costs(group, algorithm)) for group in groups]
         for algorithm, name in _NAMES.items()
     }
-    choice = "With more links to choose from, the best of them are better."
+    sparse, dense = series["Exact"][0], series["Exact"][-1]
+    falls = dense < sparse and not agree(sparse, dense)
+    choice = (
+        f"With more links, even the optimum falls from {sparse:.0f} to {dense:.0f}."
+        if falls
+        else ""
+    )
     claims = [
-        trend("AAML's cost, sparse to dense", "rises", series["AAML"], _BLIND),
+        trend("AAML's cost, sparse to dense", "rises", series["AAML"], _blind(series["AAML"])),
         trend("IRA's cost, sparse to dense", "level", series["IRA"], choice),
         trend("MST's cost, sparse to dense", "level", series["MST"], choice),
     ]
@@ -196,7 +238,7 @@ def _probabilities(solved: list[Solved]) -> list[FigureResult]:
     ]
 
 
-SQUARE = Experiment((7,), lambda scale: [partial(solve_square, scale.seed)], _square)
+SQUARE = Experiment((7,), lambda _: [solve_square], _square)
 ENERGIES = Experiment(
     (8, 9),
     lambda scale: _graphs(scale, [_PAPER_PROBABILITY]) + _graphs(scale, [_PAPER_PROBABILITY], True),

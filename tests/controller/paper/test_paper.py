@@ -13,7 +13,8 @@ from testbed.controller.paper.degradation import Degraded
 from testbed.controller.paper.figures import Scale, rerun
 from testbed.controller.paper.output import as_json, reasons
 from testbed.controller.paper.repair import REPAIR
-from testbed.controller.paper.trees import solve_all
+from testbed.controller.paper.square import square_links
+from testbed.controller.paper.trees import PROBABILITIES, SQUARE, Solved, solve_all
 
 
 @pytest.mark.slow
@@ -24,9 +25,9 @@ def test_the_command_reruns_every_figure_in_parallel(cli):
     assert list(figures) == [1, 2, 4, 7, 8, 9, 10, 11, 12, 13]
     synthetic = [n for n, each in figures.items() if each["basis"] == "synthetic layout"]
     assert synthetic == [2, 7, 11, 12, 13]
-    for each in figures.values():
-        assert each["claims"]
-        assert all(bool(claim["why"]) != claim["agrees"] for claim in each["claims"])
+    assert all(claim["agrees"] for n in (1, 4) for claim in figures[n]["claims"])
+    costs = figures[11]["charts"][0]["series"]
+    assert costs["Motes"][0] == costs["IRA"][0] == costs["Unrepaired"][0] >= costs["Exact"][0]
 
     assert all((cli.folder / name).stat().st_size > 1000 for name in result["files"])
     page = Page(cli.folder / "out" / "figures" / "index.html")
@@ -63,12 +64,45 @@ def test_on_a_random_graph_mst_is_networkxs_and_the_order_holds(seed):
     assert solved.most_children["ira"] <= solved.children == solved.most_children["aaml"]
 
 
-def test_aaml_costs_what_blind_links_do_as_the_explanation_says():
-    chart = rerun([8], Scale(graphs=30), processes=1)[0].charts[0]
-    assert fmean(chart.series["AAML"]) == pytest.approx(550, rel=0.1)
+def test_fig_7_is_on_symmetric_links_and_gives_reliabilities():
+    links = square_links().links
+    assert all(prr == links[dst, src] for (src, dst), prr in links.items())
+    graph = nx.Graph((a, b, {"weight": -1000 * math.log2(q)}) for (a, b), q in links.items() if q)
+    mst = nx.minimum_spanning_tree(graph).size("weight")
+    (figure,) = rerun([7], processes=1)
+    cost, reliability = (chart.series for chart in figure.charts)
+    assert cost["MST"] == pytest.approx([mst] * 4)
+    assert reliability["MST"] == pytest.approx([2 ** (-mst / 1000)] * 4)
+    for aaml, ira, exact in zip(cost["AAML"], cost["IRA"], cost["Exact"], strict=True):
+        assert mst - 1e-6 <= exact <= ira + 1e-6 < aaml
+
+
+@pytest.mark.slow
+def test_fig_8_lies_where_the_paper_and_an_independent_check_put_it():
+    (figure,) = rerun([8], Scale(graphs=30), processes=1)
+    means = {name: fmean(costs) for name, costs in figure.charts[0].series.items()}
+    assert means["AAML"] == pytest.approx(550, rel=0.1)  # 15 links picked blindly
+    assert means["MST"] == pytest.approx(112, rel=0.1)
+    assert 110 < means["Exact"] <= means["IRA"] < 250
+    assert [claim.agrees for claim in figure.claims[:3]] == [True] * 3
+
+
+def test_a_reason_is_given_only_if_the_figures_bear_it_out():
+    def reason(exact):
+        costs = {"aaml": 378, "ira": 150, "exact": exact, "mst": 55}
+        (figure,) = SQUARE.conclude([[Solved(costs, 1, {"ira": 1})] * 4])
+        return next(c.why for c in figure.claims if c.quantity == "IRA's cost at L_AAML")
+
+    assert "optimum on these links costs 140" in reason(140)
+    assert reason(60) == claims.UNEXPLAINED
+    for aaml, explained in [(550, True), (200, False)]:
+        solved = Solved({"aaml": aaml, "ira": 90, "exact": 80, "mst": 70}, 2, {"ira": 2})
+        (figure,) = PROBABILITIES.conclude([solved] * 8)
+        assert ("blind" in figure.claims[0].why) == explained
 
 
 def test_a_claim_can_fail():
+    assert [claims.reliable("", 0.954, cost).agrees for cost in (70, 100)] == [True, False]
     assert claims.about("", 100, 114, ".0f", "why").agrees
     assert claims.about("", 100, 84, ".0f", "why") == claims.Claim("", "100", "84", False, "why")
     assert not claims.about("", 100, math.nan, ".0f").agrees
@@ -90,7 +124,8 @@ def test_repair_is_judged_by_its_worst_moment_and_owns_up_to_an_easy_test():
     assert [(c.ours, c.agrees) for c in reliability.claims] == [("0.010", True), ("0.100", False)]
     assert ["does not test repair" in note for note in reliability.notes] == [True, False]
     assert [(c.ours, c.agrees) for c in messages.claims] == [("no update", False), ("12.0", False)]
-    assert sum(reason.startswith("Differs") for reason in reasons(messages)) == 2
+    assert reasons(messages)[0].endswith(claims.UNEXPLAINED)
+    assert "after 1 degradation, the motes had made 1 update" in reliability.claims[1].why
 
 
 def test_a_figure_that_is_no_experiment_is_refused():
