@@ -6,7 +6,10 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
-BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "null", "none"})
+from ..survey import MAX_MOTE_ID
+
+BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan", "<na>"})
+NO_MOTE_ID = f"is not a mote id, a whole number from 0 to {MAX_MOTE_ID}"
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,500: a decimal mark, or thousands?
@@ -15,6 +18,20 @@ _FRACTION = re.compile(r"[-+]?\d*([.,])\d+([eE][-+]?\d+)?\s*%?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T_]+(.*))?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}),?(?:[ T]+(.*))?")
 _CLOCK = re.compile(r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:z|utc|gmt)?")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_THEN_YEAR = r",?[ -](?P<year>\d{4}),?(?: +(?P<clock>.*))?"
+_NAMED_DATES = [  # 5 Feb 2025, MATLAB's 05-Feb-2025, February 5, 2025, and C's ctime
+    re.compile(r"(?:[a-z]{3,9},? )??" + form)
+    for form in (
+        rf"(?P<day>\d\d?)\.?[ -]{_MONTH}{_THEN_YEAR}",
+        rf"{_MONTH} +(?P<day>\d\d?){_THEN_YEAR}",
+        rf"{_MONTH} +(?P<day>\d\d?) (?P<clock>\S+)(?: utc)? (?P<year>\d{{4}})",
+    )
+]
+# 7, 7.0 or numpy's 7.0e+00; not 7.000, which may be seven thousand
+_MOTE_ID = re.compile(r"[0-9]{1,9}([.,]0{1,2}|[.,]0{4,}|(\.[0-9]+)?[eE]\+[0-9]{2})?")
+_TOTAL = re.compile(r"(grand |row |col(umn)? )?(totals?|sums?|means?|average|avg|all):?", re.I)
 _EPOCH = datetime(1970, 1, 1)
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -34,6 +51,17 @@ def column_key(title: str) -> str:
 
 def is_blank(cell: str) -> bool:
     return clean(cell).casefold() in BLANKS
+
+
+def is_total(label: str) -> bool:
+    """Whether it heads a row or column that a spreadsheet or pandas added up."""
+    return bool(_TOTAL.fullmatch(clean(label)))
+
+
+def mote_id(cell: str) -> int | None:
+    text = clean(cell)
+    value = float(text.replace(",", ".")) if _MOTE_ID.fullmatch(text) else math.nan
+    return int(value) if value <= MAX_MOTE_ID and value.is_integer() else None
 
 
 def is_number(cell: str) -> bool:
@@ -77,7 +105,7 @@ def parse_number(cell: str, mark: str | None = ".", most: float = math.inf) -> f
 def parse_truth(cell: str) -> bool:
     if is_blank(cell):
         return False
-    if (truth := _TRUTHS.get(clean(cell).casefold())) is None:
+    if (truth := _TRUTHS.get(re.sub(r"[.,]0$", "", clean(cell).casefold()))) is None:
         raise ValueError("is neither true nor false")
     return truth
 
@@ -114,6 +142,10 @@ def parse_time(cell: str, day_first: bool | None = None) -> datetime:
             raise ValueError("could have the day or the month first. Write 2024-01-31 16:00:00")
         day, month = (first, second) if day_first else (second, first)
         return _assemble(int(date[4]), month, day, date[5])
+    for form in _NAMED_DATES:
+        if date := form.fullmatch(text.lower()):
+            month = _MONTHS.index(date["month"]) + 1
+            return _assemble(int(date["year"]), month, int(date["day"]), date["clock"])
     raise ValueError("is not a time. Write 2024-01-31 16:00:00")
 
 

@@ -9,15 +9,24 @@ import numpy as np
 
 from ..errors import InputError
 from ..survey import MAX_MOTE_ID, Ints, Survey
-from .columns import Column
+from .lines import Lines
 from .link_csv import require_times, surveys_of_own_motes
-from .link_rows import LinkRows, measured, numbered, parse_rows, pooled_surveys, split_by
+from .link_rows import (
+    LinkRows,
+    check_links,
+    check_surveys,
+    measured,
+    numbered,
+    parse_rows,
+    pooled_surveys,
+    split_by,
+)
 from .sweeps import are_scattered, pooled_by_time, sweep_numbers
-from .table import Lines, TextTable, split, trimmed
+from .table import MAX_SORTED_ROWS, TextTable, split, trimmed
 
 GENERATOR = "telosb-testbed"  # in the header of our own files, which need no guessing
 EVERY_PAIR_UP_TO = 5_000_000  # links in all surveys; beyond, only pairs that the file names
-MAX_LINKS = 30_000_000
+MAX_LINKS = 8_000_000  # with the dead ones, which take 24 bytes each
 
 
 def k7_header(lines: Lines, table: TextTable) -> dict[str, Any] | None:
@@ -39,13 +48,15 @@ def k7_header(lines: Lines, table: TextTable) -> dict[str, Any] | None:
 
 
 def read_k7(table: TextTable, header: Mapping[str, Any]) -> list[Survey]:
-    table = _plain(table)
+    table.limit_rows("have times")
+    _make_plain(table)
     source = table.lines.source
     every = parse_rows(table)
     if header.get("simulated") and "simulated" not in table:
         every = replace(every, simulated=np.ones(len(every), dtype=np.bool_))
     kept = measured(table, every)
     rows, motes = every[kept], every.motes
+    del every
     require_times(table, rows)
     if header.get("generator") == GENERATOR:
         return _exported(rows, header, source)
@@ -54,21 +65,21 @@ def read_k7(table: TextTable, header: Mapping[str, Any]) -> list[Survey]:
         table.warnings.append(f"{source}: the header has {stated} motes, the rows {len(motes)}.")
     if why := _why_not_sweeps(rows, header):
         return pooled_by_time(table, rows, motes, why)
-    return _sweeps(table, _on_channels(table, rows), motes)
+    return read_sweeps(table, _on_channels(table, rows), motes)
 
 
-def _plain(table: TextTable) -> TextTable:
-    """Without two things that K7 allows: totals over a mote's neighbours, and lists of channels."""
-    if "channel" in table and (lists := table.columns["channel"])[0].startswith("["):
-        single = ["" if ";" in cell else cell.strip("[]") for cell in lists.distinct]
-        table = replace(table, columns={**table.columns, "channel": Column(single, lists.codes)})
+def _make_plain(table: TextTable) -> None:
+    """Remove two things that K7 allows: totals over a mote's neighbours, and lists of channels."""
+    if "channel" in table and (lists := table.columns["channel"]).cell(0).startswith("["):
+        single = {cell: "" if ";" in cell else cell.strip("[]") for cell in lists}
+        table.columns["channel"] = lists.renamed(single)
     links = table.parse("src", bool) * table.parse("dst", bool) > 0
     if links.all():
-        return table
+        return
     if not links.any():
         raise InputError(f"{table.lines.source} has no row with both a src and a dst.")
     table.warn_of(np.flatnonzero(~links), "without a src or dst, left out")
-    return table.select(np.flatnonzero(links).tolist())
+    table.keep(np.flatnonzero(links))
 
 
 def _exported(rows: LinkRows, header: Mapping[str, Any], source: str) -> list[Survey]:
@@ -108,23 +119,25 @@ def _on_channels(table: TextTable, rows: LinkRows) -> LinkRows:
     )
     shared = np.flatnonzero(unknown & ~superseded & (rows.prr > 0))
     channels = np.unique(rows.channel[~unknown])
-    _check_size(len(shared) * len(channels), table.lines.source)
+    check_links(len(rows) + len(shared) * len(channels), MAX_SORTED_ROWS, table.lines.source)
     spread = rows[np.r_[np.flatnonzero(~unknown), np.repeat(shared, len(channels))]]
     return replace(spread, channel=np.r_[rows.channel[~unknown], np.tile(channels, len(shared))])
 
 
-def _sweeps(table: TextTable, rows: LinkRows, motes: tuple[int, ...]) -> list[Survey]:
+def read_sweeps(table: TextTable, rows: LinkRows, motes: tuple[int, ...]) -> list[Survey]:
     """A survey for each sweep, in which the links that it leaves out are dead."""
     source = table.lines.source
     sweeps = [_find_sweeps(part) for part in split_by(rows, rows.setting).values()]
     count = sum(int(number.max()) + 1 for _, number in sweeps)
     if are_scattered(rows, count):
         return pooled_by_time(table, rows, motes)
+    check_surveys(count, source)
     links = _measurable_links(rows.link, motes, count, source)
+    ends = links >> 16, links & 0xFFFF  # shared by the surveys
     surveys = []
     for part, number in sweeps:
         listed = pooled_surveys(part, number, motes, source)
-        surveys += [_filled(survey, links) for survey in listed]
+        surveys += [_filled(survey, links, *ends) for survey in listed]
         last = part.seconds[number == number.max()]
         if last.max() < rows.seconds.max():
             continue
@@ -133,7 +146,8 @@ def _sweeps(table: TextTable, rows: LinkRows, motes: tuple[int, ...]) -> list[Su
             surveys[-1] = listed[-1]
         elif last.min() < last.max():
             senders = rows.src[(rows.seconds >= last.min()) & (rows.setting == part.setting[0])]
-            surveys[-1] = _filled(listed[-1], links[np.isin(links >> 16, senders)])
+            had_turn = np.isin(ends[0], senders)
+            surveys[-1] = _filled(listed[-1], *(each[had_turn] for each in (links, *ends)))
     return surveys
 
 
@@ -152,16 +166,16 @@ def _find_sweeps(rows: LinkRows) -> tuple[LinkRows, Ints]:
     return rows, sweep_numbers(rows)
 
 
-def _filled(survey: Survey, links: Ints) -> Survey:
+def _filled(survey: Survey, links: Ints, src: Ints, dst: Ints) -> Survey:
     prr, rssi = np.zeros(len(links)), np.full(len(links), np.nan)
     by_sender = np.zeros(survey.motes[-1] + 1, dtype=np.int64)
     by_sender[survey.src] = survey.sent
-    sent = by_sender[links >> 16]
+    sent = by_sender[src]
     sent[sent == 0] = survey.sent.max()
     listed = np.searchsorted(links, survey.src << 16 | survey.dst)
     prr[listed], rssi[listed] = survey.prr, survey.rssi
     sent[listed] = np.where(survey.sent > 0, survey.sent, sent[listed])
-    return replace(survey, src=links >> 16, dst=links & 0xFFFF, prr=prr, sent=sent, rssi=rssi)
+    return replace(survey, src=src, dst=dst, prr=prr, sent=sent, rssi=rssi)
 
 
 def _measurable_links(listed: Ints, motes: tuple[int, ...], surveys: int, source: str) -> Ints:
@@ -171,13 +185,5 @@ def _measurable_links(listed: Ints, motes: tuple[int, ...], surveys: int, source
     if len(senders) * len(motes) * surveys <= EVERY_PAIR_UP_TO:
         pairs = (senders[:, None] << 16 | np.array(motes)).ravel()
         return np.extract(pairs >> 16 != pairs & 0xFFFF, pairs)
-    _check_size(len(listed) * surveys, source)
+    check_links(len(listed) * surveys, MAX_LINKS, source)
     return listed
-
-
-def _check_size(links: int, source: str) -> None:
-    if links > MAX_LINKS:
-        raise InputError(
-            f"The surveys in {source} have more than {MAX_LINKS:,} links in all. "
-            "Split it by time or channel."
-        )

@@ -1,10 +1,12 @@
 """Cutting a trace of time-stamped link rows into surveys."""
 
 import math
+from array import array
 
 import numpy as np
 
 from ..survey import Floats, Ints, Survey
+from .columns import Whole
 from .link_rows import LinkRows, numbered, pooled_surveys
 from .table import TextTable
 
@@ -28,7 +30,7 @@ def sweep_numbers(rows: LinkRows) -> Ints:
     return _stretches(senders >> 16, starts, senders & 0xFFFF, pause, fewest=2)[turn]
 
 
-def _stretches(group: Ints, seconds: Floats, member: Ints, pause: float, fewest: int = 1) -> Ints:
+def _stretches(group: Ints, seconds: Floats, member: Whole, pause: float, fewest: int = 1) -> Ints:
     """Cut each group, in time, where a member comes again and at a pause after `fewest` entries.
 
     Entries with one time stay together. Returns the number of each entry's stretch.
@@ -46,8 +48,8 @@ def _stretches(group: Ints, seconds: Floats, member: Ints, pause: float, fewest:
 
     other_group = np.diff(groups, prepend=-1) != 0
     paused = np.diff(times, prepend=-np.inf) > pause
-    columns = (column.tolist() for column in (other_group, paused, last_seen, sizes))
-    numbers, number, opened, entries = [], -1, 0, 0
+    columns = (memoryview(column.data) for column in (other_group, paused, last_seen, sizes))
+    numbers, number, opened, entries = array("q"), -1, 0, 0
     for index, (other, after_pause, seen, size) in enumerate(zip(*columns, strict=True)):
         if other or seen >= opened or (after_pause and entries >= fewest):
             number, opened, entries = number + 1, index, 0

@@ -11,7 +11,7 @@ from ..errors import InputError
 
 StrPath = str | os.PathLike[str]
 
-MAX_CHARACTERS = 200_000_000  # of a file read whole: about four million K7 rows
+MAX_CHARACTERS = 200_000_000
 MAX_LINE = 10_000_000
 BLOCK_BYTES = 1 << 20
 
@@ -21,9 +21,13 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet or capture as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
     b"SQLite format 3": "a database, not a text file. A store is given with --db",
+    b"MATLAB ": "a MATLAB file. Save the links with writematrix or writetable",
+    b"\x93NUMPY": "a NumPy array. Save it with numpy.savetxt",
+    b"PAR1": "a Parquet file. Save it as CSV",
+    b"jlsfmt": "a Joulescope recording. Export it as CSV",
     b"BZh9": "compressed with bzip2. Unpack it; only gzip is read directly",
     b"\xfd7zXZ": "compressed with xz. Unpack it; only gzip is read directly",
 }
@@ -40,18 +44,23 @@ codecs.register_error("testbed-1252", _as_windows_1252)
 
 def read_text(path: StrPath, warnings: list[str] | None = None) -> str:
     """A whole file, as `read_blocks` gives it."""
-    blocks, length = [], 0
+    return "".join(read_limited(path, warnings))
+
+
+def read_limited(path: StrPath, warnings: list[str] | None = None) -> Iterator[str]:
+    """The blocks of a file that is neither empty nor longer than `MAX_CHARACTERS`."""
+    length, empty = 0, True
     for block in read_blocks(path, warnings):
-        blocks.append(block)
         length += len(block)
         if length > MAX_CHARACTERS:
             raise InputError(
                 f"{path} holds more than {MAX_CHARACTERS // 10**6} MB of text. Split it up."
             )
-    text = "".join(blocks).rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
-    if not text or text.isspace():
+        if text := block.rstrip("\x1a"):  # DOS tools end a file with Ctrl-Z
+            empty = empty and text.isspace()
+            yield text
+    if empty:
         raise InputError(f"{path} is empty.")
-    return text
 
 
 def read_blocks(

@@ -106,7 +106,7 @@ def _readings(
     readings: dict[Key, MeterColumn] = {}
     given = current_unit and current_unit.lower()
     for index, found in enumerate(words):
-        if not found or {"min", "max", "time"} & set(found):
+        if not found or {"min", "max", "time", "timestamp"} & set(found):
             continue
         unit = given if given and found[-1] == "current" else found[-1]
         if unit not in _UNITS:

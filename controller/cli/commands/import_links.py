@@ -1,8 +1,8 @@
 """`testbed import-links`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Argument
+from typer import Argument, Option
 
 from ...wording.phrases import counted, number_ranges
 from .. import options
@@ -11,19 +11,31 @@ from ..output import print_json, warn
 if TYPE_CHECKING:
     from ....analysis.formats import LinkFile
 
+MatrixRowsOption = Annotated[
+    Literal["senders", "receivers"] | None,
+    Option(
+        metavar="senders|receivers",
+        help="What the rows are in a matrix that does not say.",
+        show_default="senders",
+    ),
+]
+
 
 def import_links(
     files: Annotated[list[str], Argument(metavar="FILE", help="Link files, plain or gzip.")],
     channel: options.Channel = None,
+    matrix_rows: MatrixRowsOption = None,
     config_file: options.Config = None,
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:
-    """Store the surveys in link files: CSV, K7, Tutornet, a PRR matrix or a list of links."""
+    """Store the surveys in link files: CSV, a matrix, GraphML, K7, a packet log and others."""
     from ...config import load_config
     from ...ops import import_links as ops
 
-    imported = ops.import_links(db, files, channel, load_config(config_file))
+    imported = ops.import_links(
+        db, files, channel, load_config(config_file), matrix_rows=matrix_rows
+    )
     for file in imported.files.values():
         for warning in file.warnings:
             warn(warning)
@@ -36,6 +48,7 @@ def import_links(
                 "added": imported.added,
                 "survey_ids": ids,
                 "motes": imported.motes,
+                "names": {str(mote): name for mote, name in sorted(imported.names.items())},
                 "channels": sorted({survey.channel for survey in surveys if survey.channel}),
                 "simulated": any(survey.simulated for survey in surveys),
             }

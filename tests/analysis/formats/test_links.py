@@ -55,7 +55,9 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(read, name, way):
     file = read(SAVED_AS[way](CLEAN[name]))
     [survey] = file.surveys
     assert (file.format, survey.motes, survey.links) == (name, (0, 1, 2), LINKS)
-    assert bool(file.warnings) <= (way in ("bare percentages", "no last line break"))
+    others = [warning for warning in file.warnings if "--matrix-rows" not in warning]
+    assert len(file.warnings) - len(others) == (name == "PRR matrix")
+    assert bool(others) <= (way in ("bare percentages", "no last line break"))
 
 
 @pytest.mark.parametrize(
@@ -161,7 +163,7 @@ def test_channel_and_time_columns_make_several_surveys(read):
         ),
         *(
             (f"src,dst,prr\n0,1,0.9\n1,0,{prr}\n", "line 3: prr")
-            for prr in ("1.5", "95", "-0.1", "nan", "inf", "101%", "good")
+            for prr in ("1.5", "95", "-0.1", "inf", "110%", "good")
         ),
         ("src,dst,prr\n0,1,0,9\n", "line 2: .*decimal commas"),
         ("src,dst,prr\n0,1\n1,0,0.9\n", "line 2: expected 3 columns"),
@@ -182,7 +184,7 @@ def test_channel_and_time_columns_make_several_surveys(read):
         ("0,.9,.8,.7\n.9,0,.8\n.9,.8,0,.7\n.9,.8,.7,0\n", "line 2: expected 4 PRRs"),
         ("0,oops,.8\n.9,0,.8\n.9,.8,0\n", "line 1: prr 'oops'"),
         (",0,1,2\n0,0,.9,.8\n1,.9,0,.8\n3,.9,.8,0\n", "mote 2 has a column but no row"),
-        (",a,b\na,0,.9\nb,.8,0\n", "'a' is not a mote id"),
+        (",0,1.5e9\n0,0,.9\n1.5e9,.8,0\n", "'1.5e9' is not a mote id"),
         ("0,90,80,70\n90,0,60,50\n80,60,0,40\n70,50,40,0\n", "symmetric"),
         ("n=3\nl0,0=0,90\nl1,0=9,0,1\n", "line 2: expected 3 percentages"),
         ("l0,0=0,190\nl1,0=9,0\n", "line 1: every value"),
@@ -224,9 +226,18 @@ def test_damaged_files_never_raise_anything_but_input_error(read):
         for day, src, channel in ((1, 0, 11), (1, 1, ""), (2, 0, 11), (2, 1, 12))
     )
     samples = [*CLEAN.values(), k7, "t=2016-04-12_16.00.56\nn=2\nl0,15=0,90\nl1,15=70,0\n"]
+    samples += [
+        "src,0,1,2,All\n1,0.9,,0.7,1.6\n2,0.2,0.8,,1\n",
+        '"","V1","V2"\n"a",0,0.3\n"b",0.9,0\n',
+        'source,target,weight,type\na,b,0.5,"Undirected"\nb,c,1,"x\ny"\n',
+        "1 0 {'weight': 0.9}\n2 0 {'weight': 0.2}\n",
+        "channel,power,rx_node,tx_node,pkt_num,rssi\n15,0,1,2,0,-70\n15,0,1,2,1,0\n",
+        "timestamp,mac,crc,srcmac,transctr,pkctr,txnumpk\n2025-02-05,b,1,a,1,0,4\n",
+        "<simconf><edge><source>2</source><dest><radio>1</radio></dest></edge></simconf>",
+    ]
     pieces = [*',;\t \n"0129.-%#=l{[', "", "1e400", "nan", "²", "٣", "\0", "99999999999999999999"]
     outcomes = set()
-    for _ in range(1000):
+    for _ in range(1500):
         text = rng.choice(samples)
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text) + 1)

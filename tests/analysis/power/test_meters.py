@@ -40,6 +40,7 @@ OTII = capture('"Timestamp","Value"', "{t:.6f},{A}", 250e-6)
         (capture(*PPK2, 0.01), "PPK2", 0.00039),
         (capture(*PPK2, 0.1, 200), "PPK2", 0.0199),
         (capture("Timestamp(ms),Current(uA),D0,D1", "{t},{uA},X,-", 0.01), "PPK2", 0.00039),
+        (capture("Timestamp(ms),Current(uA)", "{t},{uA}", 0.01), "PPK2", 0.00039),
         (capture(*JOULESCOPE, 0.5, 8), "Joulescope", 3.5),
         (capture("# time,JS220-0415.i,JS220-0415.v", "{t},{A},3", 1e-6), "Joulescope", 39e-6),
         (capture(FLOCKLAB.strip(), "{t:.6f},2,2,{mA},3", 1e-3, start=1.7e9), "FlockLab", 0.039),
