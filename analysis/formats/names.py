@@ -35,7 +35,9 @@ class Naming:
                 raise InputError(f"{source} names more than {MAX_MOTE_ID + 1} motes.")
         ids = {_name(name): mote for mote, name in self.known.items() if mote not in numbers}
         if len(named) <= len(numbers):  # a stray word among numbers is more likely a slip
-            named = {key: name for key, name in named.items() if name in ids or _SINK.fullmatch(name)}
+            named = {
+                key: name for key, name in named.items() if name in ids or _SINK.fullmatch(name)
+            }
         _refuse_look_alikes(named.values(), source)
         new = sorted({*named.values()} - ids.keys(), key=_natural)
         ids |= zip(new, _new_ids(new, {*numbers, *self.known}, source), strict=True)
