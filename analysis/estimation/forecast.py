@@ -18,6 +18,7 @@ CONFIDENCE = 0.9
 # For what the draws leave out: the fitted model's own error. On simulated air, their quantiles
 # alone held the truth in 88% of plans, and in under 70% on the least favourable kind.
 _MARGIN = 1.15
+_FEW_SURVEYS = 5
 _DRAWS = 4000
 _DRAWN_LINKS = 1_000_000  # over all draws, which limits them for a large tree
 _BELOW_ANY_DBM = -1000
@@ -81,10 +82,14 @@ class Forecast:
             sent = self.history.sent[-1, links[steady]].astype(np.int64)
             draws[:, steady] = random.binomial(sent, draws[:, steady]) / sent
         tails = [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
-        low, high = np.quantile(draws.prod(axis=1), tails).tolist()
+        products, margin, surveys = draws.prod(axis=1), _MARGIN, len(self.history.prr)
+        if not steady.all() and surveys < _FEW_SURVEYS and products.any():
+            # The first forecasts had learned nothing, so their errors are few and one-sided.
+            products, margin = products * mean / products.mean(), margin * (1 + 1 / surveys**2)
+        low, high = np.quantile(products, tails).tolist()
         if not mean:
             return Expectation(0.0, 0.0, high)
-        low, high = (mean * (end / mean) ** _MARGIN for end in (min(low, mean), max(high, mean)))
+        low, high = (mean * (end / mean) ** margin for end in (min(low, mean), max(high, mean)))
         return Expectation(mean, low, min(high, 1.0))
 
 

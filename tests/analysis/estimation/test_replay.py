@@ -90,3 +90,12 @@ def test_grenoble_gets_intervals_that_say_something(field_data):
     assert series.coverage >= 0.75
     assert series.width < 0.6
     assert series.low.min() > 0.005
+
+
+@pytest.mark.slow
+def test_two_surveys_of_drifting_air_already_give_a_fair_interval(field_data):
+    files = sorted((field_data / "tutornet").glob("*.dat"))[:30]
+    surveys = in_time_order(read_surveys(file, 26).surveys[0] for file in files)
+    triples = (surveys[first : first + 3] for first in range(len(surveys) - 2))
+    plans = [replay(three, 0, TWO, start=2, methods=["estimator"]).series[0] for three in triples]
+    assert np.mean([plan.coverage for plan in plans]) >= 0.75
