@@ -107,7 +107,7 @@ def plain_columns(
 
     Plain lines are ASCII without quotes, and have a short cell for each of `names`. "" is unused.
     """
-    if len(names) > _MOST_COLUMNS:
+    if len(names) > _MOST_COLUMNS or max(map(len, lines)) > _MOST_COLUMNS * _WIDEST_CELL:
         return None
     delimiter = None if separator == " " else separator
     sample = [line.split(delimiter) for line in lines[:: len(lines) // _SAMPLE_LINES + 1]]
