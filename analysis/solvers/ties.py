@@ -14,6 +14,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
+from ..errors import RunError
 from ..survey import Floats, Ints
 from .budget import Budget, Exhausted
 from .graph import Bools, Graph, child_counts
@@ -42,9 +43,11 @@ def break_ties(
     if math.prod(np.diff(contenders.starts[1:]).tolist()) * contenders.size <= _LISTED_ARCS:
         ties.compare_all()
         return ties.best
-    guided = search(ties.towards_guide(), budget.part(0.5, _WORK), tree, cuts=cuts).tree
-    if guided is not None:
-        ties.offer(guided)
+    # The blended costs span many orders of magnitude. If HiGHS gives up on them, the tree stands.
+    with suppress(RunError):
+        guided = search(ties.towards_guide(), budget.part(0.5, _WORK), tree, cuts=cuts).tree
+        if guided is not None:
+            ties.offer(guided)
     with suppress(Exhausted):
         ties.improve(budget.part(work=_WORK))
     return ties.best

@@ -5,6 +5,7 @@ import pytest
 from brute_force import AllTrees, check_tree
 from histories import measure
 
+from testbed.analysis.errors import RunError
 from testbed.analysis.lifetime import EnergyModel
 from testbed.analysis.networks import random_network
 from testbed.analysis.solvers import Problem, bounds_for, solve, ties
@@ -32,6 +33,14 @@ def test_a_short_survey_of_good_links_gives_no_chain(seed):
     random = np.random.default_rng(seed)
     assert solved(measure(dfl_air().survey(), random, 100)).depth <= 6
     assert solved(measure(random_network(160, 0.3, seed=seed), random, 50)).depth <= 10
+
+
+def test_a_numerical_failure_among_the_ties_does_not_lose_the_tree(monkeypatch):
+    def fail(*_, **__):
+        raise RunError("HiGHS could not solve the relaxation: kUnknown.")
+
+    monkeypatch.setattr(ties, "search", fail)
+    assert solved(random_network(30, 0.7, (1, 1))).depth <= 8
 
 
 def test_the_longest_lifetime_still_gives_a_chain():
