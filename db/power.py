@@ -100,12 +100,16 @@ def mean_radio_times(store: Store, run: int) -> dict[int, tuple[int, RadioTime]]
         return {mote: (count, RadioTime(*map(float, means))) for mote, count, *means in rows}
 
 
-def radio_times(store: Store, run: int) -> dict[tuple[int, int], RadioTime]:
+def radio_times(
+    store: Store, run: int, rounds: range | None = None
+) -> dict[tuple[int, int], RadioTime]:
     """By (round, mote)."""
     ticks = (_reports.c.tx_ticks, _reports.c.rx_ticks, _reports.c.control_ticks)
     query = select(_reports.c.round, _reports.c.mote, *ticks).where(
         _reports.c.run_id == run, _reports.c.tx_ticks.is_not(None)
     )
+    if rounds is not None:
+        query = query.where(_reports.c.round.between(rounds.start, rounds.stop - 1))
     with store.read() as connection:
         return {(row[0], row[1]): RadioTime(*row[2:]) for row in connection.execute(query)}
 

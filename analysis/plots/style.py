@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
+from ..formats.writing import write_whole
 
 # Okabe and Ito's palette, which stays distinct with colour blindness and in grey.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -181,10 +182,7 @@ def save(figure: Figure, path: Path | str) -> None:
     suffix = path.suffix.lower()
     if suffix not in _UNDATED:
         raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf.")
-    try:
-        path.write_bytes(_render(figure, suffix, bbox_inches="tight", pad_inches=0.04))
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+    write_whole(path, _render(figure, suffix, bbox_inches="tight", pad_inches=0.04))
 
 
 def inline_svg(figure: Figure, name: str, description: str) -> str:

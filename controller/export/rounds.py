@@ -123,9 +123,9 @@ def _rounds(store: Store, run_id: int, motes: bool) -> Iterator[Round]:
 
 
 def _energies(store: Store, run_id: int) -> Iterator[Any]:
-    from ..ops.power import round_energies  # the other exports need none of its analysis
+    from ..ops.power.accounting import each_round_energy  # only this export needs its analysis
 
-    yield from round_energies(store, run_id)
+    return each_round_energy(store, run_id)
 
 
 def _time_utc(run: Run, each: Round) -> str:

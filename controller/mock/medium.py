@@ -1,5 +1,6 @@
 """Frames in flight: who hears one, and which of them collide."""
 
+import math
 import random
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -42,11 +43,16 @@ class Medium:
         self._clock = clock
         self._draw = rng.random
         self._in_flight: list[Frame] = []
+        self.jammed: set[int] = set()  # channels on which nothing is heard
+        self.burst_s = 0.0  # how long a link's luck lasts on one channel; 0 for independent losses
+        self._luck: dict[
+            tuple[int, int, int], tuple[float, float]
+        ] = {}  # with when it was last used
 
     def start_frame(self, sender: Radio, data: bytes, channel: int, power: int) -> Frame:
         """The frame's SFD ends now. Each radio that is listening locks on to it, or misses it."""
         now = self._clock.time
-        links = self._air.links_from(sender.id, channel, power)
+        links = {} if channel in self.jammed else self._air.links_from(sender.id, channel, power)
         frame = Frame(sender, data, channel, links, now, now + air_s(len(data)))
         for other in self._in_flight:
             if other.channel == channel:
@@ -60,12 +66,21 @@ class Medium:
                 mote.hears_from <= now <= mote.hears_until
                 and mote.channel == channel
                 and mote.receiving is None
-                and self._draw() < prr
+                and (self._lasting_luck(sender.id, dst, channel) if self.burst_s else self._draw())
+                < prr
             ):
                 mote.receiving = frame
                 frame.receivers.append(mote)
         self._clock.call_at(frame.end, self._end_frame, frame)
         return frame
+
+    def _lasting_luck(self, src: int, dst: int, channel: int) -> float:
+        """Drawn anew at random moments: a Gilbert channel whose mean is the link's PRR."""
+        luck, then = self._luck.get((src, dst, channel), (0.0, -math.inf))
+        if self._draw() >= math.exp((then - self._clock.time) / self.burst_s):
+            luck = self._draw()
+        self._luck[src, dst, channel] = luck, self._clock.time
+        return luck
 
     def _end_frame(self, frame: Frame) -> None:
         self._in_flight.remove(frame)

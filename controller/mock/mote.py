@@ -5,15 +5,16 @@ import random
 from collections.abc import Callable
 from typing import Any
 
-from ...analysis.radio import RX_SETUP_S, SWITCH_OFF_S, TX_SETUP_S, WARM_UP_S
+from ...analysis.radio import RX_SETUP_S, SWITCH_OFF_S, TURNAROUND_S, TX_SETUP_S, WARM_UP_S
 from ...firmware._core import ffi, lib
-from ..protocol.wire import TICKS_PER_SECOND
+from ..protocol.wire import NO_MOTE
+from .crystal import Crystal
 from .events import VirtualClock
 from .medium import Frame, Medium
 
 RadioLog = list[tuple[float, str]]
 
-CRYSTAL_TOLERANCE = 40e-6
+SUPPLY_MV = 3000
 
 _WRAP = 0xFFFFFFFF
 _HALF = 0x80000000
@@ -36,13 +37,13 @@ class MockMote:
 
         self._medium = medium
         self._clock = clock
-        self._rate = TICKS_PER_SECOND * (1 + rng.uniform(-1, 1) * CRYSTAL_TOLERANCE)
-        self._offset = rng.uniform(0, _WRAP)
+        self.crystal = Crystal(rng)
         self._sending: Frame | None = None
         self._once = False
         self._on_since = math.inf
+        self._off_at = -math.inf
         self._state = "rx"
-        self._seconds = {"rx": 0.0, "tx": 0.0}
+        self.seconds = {"rx": 0.0, "tx": 0.0, "warm": 0.0}
         # Events cannot leave the queue, so each carries the number of what it belongs to.
         self._operation = 0
         self._alarm = 0
@@ -51,7 +52,9 @@ class MockMote:
         self.board = ffi.new("board_t *")
         self.board.core = self._core
         self.board.stored_id = mote
+        self.board.stored_network = NO_MOTE
         self.board.stored_channel = channel
+        self.board.supply_mv = SUPPLY_MV
         self.board.sensor = rng.randint(1, _WRAP)
         self.board.uid = b"mock" + mote.to_bytes(2, "big")
 
@@ -85,7 +88,7 @@ class MockMote:
             self._radio_off(SWITCH_OFF_S)
             operation = self._operation
         if frame:
-            sfd = int(self._offset + frame.sfd * self._rate) & _WRAP
+            sfd = int(self.crystal.ticks(frame.sfd)) & _WRAP
             data = frame.data
             if asked := lib.board_frame(self.board, self._ticks(), data, len(data), rssi, lqi, sfd):
                 self._act(asked)
@@ -98,13 +101,13 @@ class MockMote:
             self._act(lib.board_radio_done(self.board, self._ticks()))
 
     def _ticks(self) -> int:
-        return int(self._offset + self._clock.time * self._rate) & _WRAP
+        return int(self.crystal.ticks(self._clock.time)) & _WRAP
 
     def _true_time(self, ticks: int) -> float:
-        now = int(self._offset + self._clock.time * self._rate)
+        now = int(self.crystal.ticks(self._clock.time))
         ahead = ((ticks - now + _HALF) & _WRAP) - _HALF
         # Mid-tick, so that reading the clock then gives `ticks` whatever the rounding.
-        return float(now + ahead + 0.5 - self._offset) / self._rate
+        return self.crystal.seconds(now + ahead + 0.5)
 
     def _act(self, asked: int) -> None:
         board = self.board
@@ -121,7 +124,7 @@ class MockMote:
     def _ring(self, alarm: int) -> None:
         if alarm != self._alarm:
             return
-        if self.round_starts is not None and (view := self.view()).running:
+        if self.round_starts is not None and (view := self.view()).has_data:
             self.round_starts[view.round] = self._true_time(view.round_start)
         self._act(lib.board_alarm(self.board, self._ticks()))
 
@@ -134,7 +137,9 @@ class MockMote:
         self.channel = board.channel
         sends = operation == lib.RADIO_SEND
         setup = TX_SETUP_S if sends else RX_SETUP_S
-        start = max(self._true_time(board.start), self._clock.time + WARM_UP_S + setup)
+        # The driver keeps the chip warm for an operation that is asked for as the last one ends.
+        ready = self._clock.time + (TURNAROUND_S if self._clock.time <= self._off_at else WARM_UP_S)
+        start = max(self._true_time(board.start), ready + setup)
         self._on_since = start - setup
         self._state = "tx" if sends else "rx"
         if sends:
@@ -162,10 +167,11 @@ class MockMote:
         since, self._on_since = self._on_since, math.inf
         if since > self._clock.time:
             return
-        until = self._clock.time + delay
-        self._seconds[self._state] += until - since
-        self.board.tx_ticks = int(self._seconds["tx"] * self._rate) & _WRAP
-        self.board.rx_ticks = int(self._seconds["rx"] * self._rate) & _WRAP
+        warming = min(WARM_UP_S, max(0.0, since - self._off_at))
+        self._off_at = until = self._clock.time + delay
+        self.seconds["warm"] += warming
+        self.seconds[self._state] += until - since
+        self.board.tx_ticks = int(self.seconds["tx"] * self.crystal.rate) & _WRAP
+        self.board.rx_ticks = int(self.seconds["rx"] * self.crystal.rate) & _WRAP
         if self.radio_log is not None:
-            warm = max(since - WARM_UP_S, self.radio_log[-1][0] if self.radio_log else 0.0)
-            self.radio_log += [(warm, "warm"), (since, self._state), (until, "off")]
+            self.radio_log += [(since - warming, "warm"), (since, self._state), (until, "off")]

@@ -1,9 +1,11 @@
 """A room of simulated motes: ports and a clock for the controller; truth and faults for tests."""
 
+import math
 import random
 from collections.abc import Callable
 
 from ...analysis import prufer
+from ...analysis.radio import STATE_MW
 from ...analysis.survey import DEFAULT_CHANNEL
 from ...analysis.tree import Tree
 from ..protocol.wire import NO_MOTE
@@ -25,7 +27,8 @@ class MockNetwork:
         self.positions = air.positions
         self.clock = VirtualClock()
         rng = random.Random(seed)
-        medium = Medium(air, self.clock, rng)
+        self._seed = seed
+        self.medium = medium = Medium(air, self.clock, rng)
         self._motes: dict[int, MockMote] = {}
         self.ports: dict[int, MockPort] = {}
         for mote in air.motes:
@@ -68,11 +71,27 @@ class MockNetwork:
     def erase(self, mote: int) -> None:
         """Forget the stored id, as the bootloader's mass erase does, and reboot."""
         self._motes[mote].board.stored_id = NO_MOTE
+        self._motes[mote].board.stored_network = NO_MOTE
         self.reboot(mote)
 
     def serial_faults(self, *, corrupt: float = 0, drop: float = 0, repeat: float = 0) -> None:
         for port in self.ports.values():
             port.faults = LineFaults(corrupt, drop, repeat)
+
+    def swing_crystals(self, ppm: float) -> None:
+        """Each crystal swings by ±`ppm` once a day, in a phase of its own."""
+        rng = random.Random(f"{self._seed} temperature")
+        for mote in self._motes.values():
+            mote.crystal.set_swing(ppm, rng.uniform(0, math.tau), self.clock.time)
+
+    def step_crystal(self, mote: int, ppm: float) -> None:
+        self._motes[mote].crystal.step(ppm, self.clock.time)
+
+    def joules(self, mote: int) -> float:
+        """All that the mote has spent so far, by its true radio states."""
+        seconds = self._motes[mote].seconds
+        asleep = self.clock.time - sum(seconds.values())
+        return sum(STATE_MW[state] * s for state, s in (seconds | {"off": asleep}).items()) / 1e3
 
     def record_radio(self, mote: int) -> RadioLog:
         """A list that fills with (seconds, "warm" | "rx" | "tx" | "off") from now on."""

@@ -9,7 +9,7 @@ from .events import VirtualClock
 from .mote import MockMote
 
 _BYTE_S = 10 / 115200
-_FRAME = re.compile(rb"\x7e[^\x7e]+\x7e|.+", re.DOTALL)
+_FRAME = re.compile(rb"\x7e[^\x7e]+\x7e\n?|.+", re.DOTALL)
 
 
 @dataclass

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...analysis.errors import InputError
+from ...analysis.formats.writing import open_output
 from ...analysis.radio import STATE_MW
 from ...analysis.survey import Floats
 from .network import MockNetwork
@@ -70,16 +71,13 @@ class MockMeter:
                 f"{self.path} was not written: the mock's meter records up to {LONGEST_HOURS} "
                 f"hours, and this run took {hours:.1f}. Use fewer --rounds or a shorter --period."
             )
-        try:
-            with self.path.open("w", encoding="ascii", newline="\n") as file:
-                file.write(_HEADER)
-                for first in range(0, samples, _BLOCK_SAMPLES):
-                    stop = min(samples, first + _BLOCK_SAMPLES)
-                    times = np.arange(first - 1, stop, dtype=np.float64) * INTERVAL_S
-                    so_far = np.interp(self._started_s + times / self._rate, knots, millijoules)
-                    file.write(self._rows(times[1:], np.diff(so_far) * self._rate / INTERVAL_S))
-        except OSError as error:
-            raise InputError(f"Cannot write {self.path}: {error.strerror}.") from None
+        with open_output(self.path) as file:
+            file.write(_HEADER)
+            for first in range(0, samples, _BLOCK_SAMPLES):
+                stop = min(samples, first + _BLOCK_SAMPLES)
+                times = np.arange(first - 1, stop, dtype=np.float64) * INTERVAL_S
+                so_far = np.interp(self._started_s + times / self._rate, knots, millijoules)
+                file.write(self._rows(times[1:], np.diff(so_far) * self._rate / INTERVAL_S))
 
     def _energy_curve(self) -> tuple[Floats, Floats]:
         """Exact at each change of state, and straight between them."""

@@ -9,7 +9,7 @@ from typing import Any
 from ...analysis.errors import InputError
 from ...analysis.formats import in_time_order, on_channel, read_surveys
 from ...analysis.formats.toml_files import Fields, checked, number, read_toml, tables
-from ...analysis.survey import Survey
+from ...analysis.survey import CHANNELS, Survey
 from .air import Air, SurveyAir, dfl_air
 from .network import MockNetwork
 
@@ -50,10 +50,20 @@ def _air_of(surveys: Sequence[Survey], source: str) -> SurveyAir:
 
 
 def _open_scenario(file: Path, seed: int, channel: int | None) -> MockNetwork:
-    fields: Fields = {"air": _names, "seconds_per_survey": _up_to(1e9), "event": tables("event")}
+    fields: Fields = {
+        "air": _names,
+        "seconds_per_survey": _up_to(1e9),
+        "burst_ms": _up_to(1e9),
+        "jammed": _channels,
+        "daily_swing_ppm": _up_to(100),
+        "event": tables("event"),
+    }
     document = checked(read_toml(file), fields, str(file))
     air, cues = _scenario_air(document, file, channel)
     network = MockNetwork(air, seed=seed, channel=channel)
+    network.medium.burst_s = document.get("burst_ms", 0) / 1000
+    network.medium.jammed.update(document.get("jammed", ()))
+    network.swing_crystals(document.get("daily_swing_ppm", 0))
     for index, event in enumerate(document.get("event", []), 1):
         cues += _event_cues(event, network, f"{file}, event {index}")
 
@@ -106,16 +116,23 @@ def _event_cues(table: Mapping[str, Any], network: MockNetwork, where: str) -> l
         return mote(ends[0]), mote(ends[1])
 
     fields: Fields = {"at": _up_to(1e9), "link": link, "prr": _up_to(1), "both_ways": _truth}
-    event = checked(table, {**fields, **dict.fromkeys(_FAULTS, mote)}, where)
+    event = checked(
+        table,
+        {**fields, **dict.fromkeys(_FAULTS, mote), "jam": _channels, "unjam": _channels},
+        where,
+    )
     if "at" not in event:
         raise InputError(f"{where}: set at to the seconds from the start of the run.")
-    kinds = [key for key in ("link", *_FAULTS) if key in event]
+    kinds = [key for key in ("link", *_FAULTS, "jam", "unjam") if key in event]
     if len(kinds) != 1:
-        raise InputError(f"{where}: give exactly one of link, kill, reboot and unplug.")
-    if kinds[0] in _FAULTS:
+        raise InputError(f"{where}: give exactly one of link, kill, reboot, unplug, jam and unjam.")
+    if kinds[0] != "link":
         if event.keys() & {"prr", "both_ways"}:
             raise InputError(f"{where}: prr and both_ways go with link, not with {kinds[0]}.")
-        return [(event["at"], partial(getattr(network, kinds[0]), event[kinds[0]]))]
+        jammed = network.medium.jammed
+        jamming = {"jam": jammed.update, "unjam": jammed.difference_update}
+        action = jamming.get(kinds[0]) or getattr(network, kinds[0])
+        return [(event["at"], partial(action, event[kinds[0]]))]
     if "prr" not in event:
         raise InputError(f"{where}: set prr to a number from 0 to 1.")
     links = [event["link"], event["link"][::-1]] if event.get("both_ways") else [event["link"]]
@@ -129,6 +146,13 @@ def _up_to(most: float) -> Callable[[object], float]:
         return number(value)
 
     return field
+
+
+def _channels(value: object) -> set[int]:
+    channels = value if isinstance(value, list) else [value]
+    if not all(type(channel) is int and channel in CHANNELS for channel in channels):
+        raise ValueError("a channel from 11 to 26, or a list of them")
+    return {channel for channel in CHANNELS if channel in channels}
 
 
 def _truth(value: object) -> bool:

@@ -86,10 +86,10 @@ def deploy(
             f"The tree was planned on simulated links ({planned.survey.source}), and these motes "
             "are real. Run `testbed beacon` on them, or insist with --allow-simulated."
         )
-    plan = make_plan(planned.tree, planned.planned_on, planned.bounds, on_usb=via == "usb")
+    plan = make_plan(planned.tree, planned.planned_on, planned.bounds)
     require_sink(fleet, plan)
     if via == "radio":
-        _check_radio_reach(fleet, planned, plan)
+        _check_radio_reach(plan)
     run, deployment = _record(fleet, store, planned, plan, via, channel, label)
     confirmed: set[int] = set()
 
@@ -123,19 +123,13 @@ def deploy(
     return Deployed(run, stored, status, duration, labelled(label).get("label"))
 
 
-def _check_radio_reach(fleet: Fleet, planned: PlannedTree, plan: MotePlan) -> None:
-    """Leaving out only those that cannot hear the sink would stumble over those that seldom do."""
-    doubtful = make_plan(planned.tree, planned.planned_on, planned.bounds, on_usb=True).host_timed
-    remedy = f"Use --via usb and keep those motes on USB, or {go_without(doubtful)}."
-    if plan.host_timed:
-        weak = sorted({*doubtful} - {*plan.host_timed})
-        also = f", and only weak ones to {name_motes(weak)}" if weak else ""
+def _check_radio_reach(plan: MotePlan) -> None:
+    if timed := plan.host_timed:
         raise InputError(
-            f"No chain of links leads from the sink to {name_motes(plan.host_timed)}{also}, so the "
-            f"radio cannot bring the tree there. {remedy}"
+            f"No chain of fair links leads from the sink to {name_motes(timed)}, so the radio "
+            f"cannot bring the tree and the time there. Use --via usb and keep those motes on USB, "
+            f"or {go_without(timed)}."
         )
-    if doubtful:
-        fleet.warn(f"Only weak links lead from the sink to {name_motes(doubtful)}. {remedy}")
 
 
 def require_sink(fleet: Fleet, plan: MotePlan) -> None:

@@ -19,7 +19,7 @@ from ..transport.link import PATIENCE, Peer, SerialLink
 T = TypeVar("T")
 
 BRIEF_PATIENCE = 1.0  # seconds, for a mote that has already failed to answer
-_TELL_ROUNDS = 12  # the sink spreads a stop for at most 10
+_LONGEST_STOP = 900  # seconds on the sink's clock: the next sync and some beats, in any run
 _STOP_PASSES = 3
 _LONGEST_LABEL = 200
 _QUIET_WAIT = 15.0  # seconds that a user will wait without being told why
@@ -42,6 +42,7 @@ class Fleet:
     origin: Mapping[str, Any] = field(default_factory=dict)  # joins each run's settings
     interrupted: bool = False  # `release` took a Ctrl-C, so a series of operations should stop
     _next_id: int = 0
+    _told_of_others: bool = False
 
     @property
     def simulated(self) -> bool:
@@ -112,7 +113,7 @@ class Fleet:
         running = [mote for mote, status in found.items() if status.state == State.RUNNING]
         for mote, held in self.ask(running, lambda _: messages.tree()).items():
             if held.label == 0 and (held.motes > len(self.motes) if by_radio is None else by_radio):
-                self._spread_stop(mote, found[mote].next_round + _TELL_ROUNDS)
+                self._spread_stop(mote, found[mote].uptime)
         # A mote that was between runs may join one just before its neighbours stop.
         for _ in range(_STOP_PASSES):
             busy = [mote for mote, status in found.items() if status.state != State.WAITING]
@@ -121,7 +122,21 @@ class Fleet:
             self.ask(busy, lambda _: messages.stop())
             found = self.ask_status(found)
         self.link.events.clear()
+        self._note_other_networks(found)
         return found
+
+    def _note_other_networks(self, found: Mapping[int, MoteStatus]) -> None:
+        hearers = [
+            mote
+            for mote, status in found.items()
+            if status.foreign_frames > self.statuses[mote].foreign_frames
+        ]
+        if hearers and not self._told_of_others:
+            self._told_of_others = True
+            self.warn(
+                f"Another testbed is within earshot of {name_motes(hearers)}. Its frames are "
+                "ignored, but on a shared channel they collide with ours and lower the results."
+            )
 
     def release(self, *, by_radio: bool = False) -> dict[int, MoteStatus]:
         """`stop` at the end of an operation, whose result Ctrl-C must no longer take away."""
@@ -132,16 +147,20 @@ class Fleet:
             self.warn("The motes may still be running; the next command stops them.")
             return {}
 
-    def _spread_stop(self, sink: int, last_round: int) -> None:
+    def _spread_stop(self, sink: int, since: float) -> None:
         self.ask([sink], lambda _: messages.stop(tell=True))
         uptime, explain_at = None, self.link.clock.now() + _QUIET_WAIT
         while status := self.ask_status([sink]).get(sink):
             stalled = status.uptime_ticks == uptime
-            if status.state != State.RUNNING or status.next_round > last_round or stalled:
+            if (
+                status.state != State.RUNNING
+                or stalled
+                or abs(status.uptime - since) > _LONGEST_STOP
+            ):
                 return
             if self.link.clock.now() > explain_at:
                 explain_at = math.inf
-                self.warn("Stopping motes that are not on USB takes a few rounds.")
+                self.warn("Stopping motes that are not on USB waits for their next time sync.")
             uptime = status.uptime_ticks
             self.link.sleep(0.5)
 

@@ -10,7 +10,7 @@ from ..mock import MockNetwork
 from ..ops.beacon.burst import Burst, measure
 from ..ops.fleet import ignore, muster
 from ..ops.network.air_run import AirRun
-from ..ops.network.attendance import wait_for_all
+from ..ops.network.attendance import settle, wait_for_all
 from ..ports import Motes
 from ..protocol import schedule
 from ..protocol.plan import make_plan
@@ -45,14 +45,15 @@ class MockRun:
             self.fleet,
             self.plan,
             self.plan.motes,
-            period_ticks=max(schedule.ticks(1), schedule.shortest_period(self.plan)),
+            period_ticks=max(schedule.ticks(1), self.plan.shape.shortest_period),
             channel=DEFAULT_CHANNEL,
             power=FULL_POWER,
-            flags=RunFlag.ADAPT if adapt else RunFlag(0),
+            flags=RunFlag.JOINING | (RunFlag.ADAPT if adapt else RunFlag(0)),
         )
         run.start()
         self._rounds = run.rounds()
         wait_for_all(run, self._rounds, ignore)
+        settle(run, self._rounds)
 
     @property
     def tree(self) -> Tree:

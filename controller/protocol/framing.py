@@ -69,7 +69,9 @@ class Deframer:
         *pieces, partial = (self._partial + data).split(FLAG)
         self._partial = partial[: _LONGEST_FRAME + 1]  # enough to stay too long
         bodies = []
-        for piece in filter(None, pieces):
+        for piece in pieces:
+            if piece in (b"", b"\n"):  # motes end each frame with a newline, for relays of lines
+                continue
             body = _unwrap(piece)
             if body is None:
                 self.bad_frames += 1

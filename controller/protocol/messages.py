@@ -14,7 +14,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
-from .wire import NO_MOTE, TICKS_PER_SECOND, Event, Op, Platform, Result, RunFlag
+from .wire import DEFAULT_NETWORK, NO_MOTE, TICKS_PER_SECOND, Event, Op, Platform, Result, RunFlag
 
 T = TypeVar("T")
 
@@ -76,6 +76,9 @@ class MoteStatus(NamedTuple):
     serial_errors: int
     radio_faults: int
     watchdog_reset: bool
+    network: int = DEFAULT_NETWORK
+    findings: int = 0  # PORT_FOUND_* bits of port.h
+    foreign_frames: int = 0  # heard from other networks since it booted
 
     @property
     def simulated(self) -> bool:
@@ -139,15 +142,29 @@ class Report(NamedTuple):
     sent: int
     members: int  # bit i is label i of the round's page
     heard: int  # bit i is label i
+    wakes: int = 0
+    tries: int = 0
+    channel: int = 0  # of the last try
 
 
-MoteEvent = Booted | BurstSent | Report
+class Figures(NamedTuple):
+    """Two of one mote's means, passed on by the sink. `round` says whose, and which."""
+
+    run: int
+    round: int
+    first: float
+    second: float
+
+
+MoteEvent = Booted | BurstSent | Report | Figures
 
 _STATUS = struct.Struct(">BBIH6sBHHIIIHHH?")
 _BURST = struct.Struct(">?HII")
 _TREE = struct.Struct(">HBBHBIBBB")
 _REPORT = struct.Struct(">HIIBBHBIHHHIIB")
 _MEMBERS_END = _REPORT.size + 8
+_STATUS_END = struct.Struct(">HBH")  # absent from the first protocol
+_REPORT_END = struct.Struct(">HBB")
 
 
 def parse_reply(payload: bytes) -> Reply | None:
@@ -162,6 +179,8 @@ def parse_event(payload: bytes) -> MoteEvent | None:
         kind, body = payload[0], payload[3:]
         if kind == Event.ROUND:
             return _report(body)
+        if kind == Event.METER:
+            return _figures(body)
         if kind == Event.SENT:
             return BurstSent(*struct.unpack(">H", body))
     except (IndexError, struct.error):
@@ -170,15 +189,22 @@ def parse_event(payload: bytes) -> MoteEvent | None:
 
 
 def status() -> Dialogue[MoteStatus]:
-    return _ask(Command(Op.STATUS), lambda answer: MoteStatus(*_STATUS.unpack_from(answer)))
+    return _ask(Command(Op.STATUS), _status)
 
 
 def echo(data: bytes) -> Dialogue[bytes]:
     return _ask(Command(Op.ECHO, data), bytes)
 
 
-def set_id(mote: int) -> Dialogue[None]:
-    return _tell(Op.SET_ID, struct.pack(">H", mote))
+def set_id(mote: int, network: int | None = None) -> Dialogue[None]:
+    return _tell(
+        Op.SET_ID,
+        struct.pack(">H", mote) + (b"" if network is None else struct.pack(">H", network)),
+    )
+
+
+def wake(call: int, channel: int, spacing_ticks: int) -> Dialogue[None]:
+    return _tell(Op.WAKE, struct.pack(">HBB", call, channel, min(255, spacing_ticks // 64)))
 
 
 def blink(on: bool) -> Dialogue[None]:
@@ -253,12 +279,25 @@ def code_commit(crc: int) -> Dialogue[int]:
     )
 
 
+def _status(answer: bytes) -> MoteStatus:
+    end = _STATUS_END.unpack_from(answer, _STATUS.size) if answer[_STATUS.size :] else ()
+    return MoteStatus(*_STATUS.unpack_from(answer), *end)
+
+
+def _figures(body: bytes) -> Figures:
+    run, number, packed = struct.unpack(">HI3s", body)
+    figures = divmod(int.from_bytes(packed, "big"), 1 << 12)
+    return Figures(run, number, *((each % 256 << each // 256) / 16 for each in figures))
+
+
 def _report(body: bytes) -> Report:
-    if len(body) <= _MEMBERS_END:
+    if len(body) <= _MEMBERS_END + _REPORT_END.size:
         raise struct.error("a report is cut short")
     members = int.from_bytes(body[_REPORT.size : _MEMBERS_END], "little")
-    heard = int.from_bytes(body[_MEMBERS_END:], "little")
-    return Report._make((*_REPORT.unpack_from(body), members, heard))
+    heard = int.from_bytes(body[_MEMBERS_END : -_REPORT_END.size], "little")
+    return Report._make(
+        (*_REPORT.unpack_from(body), members, heard, *_REPORT_END.unpack(body[-_REPORT_END.size :]))
+    )
 
 
 def _tell(op: Op, arguments: bytes) -> Dialogue[None]:

@@ -2,14 +2,23 @@
 
 from enum import IntEnum, IntFlag
 
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
 MOTES_MAX = 250
 BEACONS_MAX = 10000
 CHUNK_MAX = 64
 REPORTS_KEPT = 4
 MEMBER_PAGE = 64
 NO_LABEL = 255
-PLAN_MAX = 3008
+DEFAULT_NETWORK = 0x22
+WAKE_SECONDS = 8
+PLAN_MAX = 3520
+TRIES_MAX = 4
+FIRST_FORMAT_SYNC_SECONDS = 8
+SYNC_SECONDS_MAX = 32
+NO_ALLOWANCE = 255
+LINK_ACKNOWLEDGED = 0x4000
+LINK_LOSSY = 0x8000
+COST_TX, COST_RX, COST_WAKE = 4, 3, 22
 PLAN_LINKS_MAX = 8
 NO_MOTE = 0xFFFF  # the id of a mote that has none yet, and the sink's parent
 TICKS_PER_SECOND = 32768
@@ -37,6 +46,7 @@ class Op(IntEnum):
     REPORT = 13
     CODE_WRITE = 14
     CODE_COMMIT = 15
+    WAKE = 16
 
 
 class Result(IntEnum):
@@ -60,12 +70,20 @@ class RunFlag(IntFlag):
     ADAPT = 1
     FLOOD = 2
     STOP = 4
+    JOINING = 8
 
 
 class Event(IntEnum):
     BOOT = 1
     SENT = 2
     ROUND = 3
+    METER = 4
+
+
+class Format(IntEnum):
+    FIRST = 0
+    SINGLE = 1
+    RETRIES = 2
 
 
 class RoundFlag(IntFlag):

@@ -2,6 +2,7 @@
 
 #include "bytes.h"
 #include "frame.h"
+#include "meter.h"
 #include "node.h"
 #include "repair.h"
 #include "run.h"
@@ -28,15 +29,17 @@ void aggregate_begin(void) {
     bit_set(aggregate->members, plan->label % MEMBER_PAGE);
 }
 
-/* A mote sends once a round, to one parent, and that parent takes it once and only in that round.
- * So no reading counts twice, even while motes disagree about the tree. */
-void aggregate_heard(void) {
+/* A mote sends one packet a round, to one parent, and that parent takes it once and only in that
+ * round. So no reading counts twice, even while motes disagree about the tree, or when a lost
+ * acknowledgement brings the packet again. Returns whether the packet is for this mote and round.
+ */
+uint8_t aggregate_heard(uint8_t kind) {
   uint32_t count_and_sum;
   uint16_t value;
   uint8_t version;
   uint8_t index;
-  if (frame->destination != node->id || get16() != round_tag()) return;
-  if (aggregate->closed || bit_test(aggregate->heard, frame->sender)) return;
+  if (frame->destination != node->id || get16() != round_tag()) return 0;
+  if (aggregate->closed || bit_test(aggregate->heard, frame->sender)) return 1;
   bit_set(aggregate->heard, frame->sender);
   version = get8();
   count_and_sum = get32();
@@ -47,26 +50,35 @@ void aggregate_heard(void) {
   value = get16();
   if (value > aggregate->max) aggregate->max = value;
   for (index = 0; index < sizeof aggregate->members; index++) aggregate->members[index] |= get8();
-  if (version == (uint8_t)newest_tree()->version) {
+  if (kind == FRAME_METERED) meter_heard_figures();
+  if (version != (uint8_t)newest_tree()->version) {
+    versions_child_differs(version);
+  } else if (kind == FRAME_DATA) {
     uint8_t mover = get8();
     uint8_t target = get8();
     repair_carry(get8(), mover, target);
-  } else {
-    versions_child_differs(version);
   }
+  return 1;
 }
 
+/* The last three bytes hold a request to move, or else a mote's figures. */
 void aggregate_build(void) {
+  uint8_t metered;
   aggregate_close();
   repair_carry(repair->wish.cause, plan->label, repair->wish.target);
-  frame_begin(FRAME_DATA, parent_id());
+  metered = meter->has_figures && !repair->carried.cause;
+  frame_begin(metered ? FRAME_METERED : FRAME_DATA, parent_id());
   put16(round_tag());
   put8((uint8_t)newest_tree()->version);
   put32((uint32_t)aggregate->count << 24 | aggregate->sum); /* 250 readings of 16 bits fit 24 */
   put16(aggregate->min);
   put16(aggregate->max);
   put_bytes(aggregate->members, sizeof aggregate->members);
-  put8(repair->carried.mover);
-  put8(repair->carried.target);
-  put8(repair->carried.cause);
+  if (metered) {
+    put_bytes(meter->figures, sizeof meter->figures);
+  } else {
+    put8(repair->carried.mover);
+    put8(repair->carried.target);
+    put8(repair->carried.cause);
+  }
 }

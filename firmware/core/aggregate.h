@@ -17,7 +17,7 @@ extern POINTER(aggregate_t) aggregate;
 
 void aggregate_clear(void);
 void aggregate_begin(void);
-void aggregate_heard(void);
+uint8_t aggregate_heard(uint8_t kind);
 void aggregate_build(void);
 void aggregate_close(void);
 uint8_t member_page(void);

@@ -27,21 +27,23 @@ static uint8_t status(void) {
   put8(node->state);
   put16(plan->tag);
   put16(running ? run->id : 0);
-  if (!running) {
-    put32(0);
-    put32(0);
-  } else if ((int32_t)(timebase->start - now) > 0) {
-    put32(timebase->round);
-    put32(timebase->start - now);
+  if (running) {
+    uint32_t until = sync_round_start() - now;
+    uint8_t begun = (int32_t)until <= 0;
+    put32(timebase->round + begun);
+    put32(begun ? until + run->period : until);
   } else {
-    put32(timebase->round + 1);
-    put32(timebase->start + run->period - now);
+    put32(0);
+    put32(0);
   }
   put32(now - node->booted_at);
   put16(info.supply_mv);
   put16(serial->errors);
   put16(info.radio_faults);
   put8(info.watchdog_reset);
+  put16(node->network);
+  put8(info.findings);
+  put16(frame->foreign);
   return RESULT_OK;
 }
 
@@ -58,12 +60,14 @@ static void drop_plan(void) {
 
 static uint8_t set_id(void) {
   uint16_t id = get16();
-  if (id != node->id) {
-    node_set_id(id);
+  uint16_t network = bytes_left() < 2 ? node->network : get16();
+  if (id != node->id || network != node->network) {
+    if (id != node->id) node_set_id(id);
+    if (network != node->network) node_set_network(network);
     drop_plan();
     wait_begin();
   }
-  return id == node->id ? RESULT_OK : RESULT_MISSING;
+  return id == node->id && network == node->network ? RESULT_OK : RESULT_MISSING;
 }
 
 static uint8_t blink(void) {
@@ -76,7 +80,7 @@ static uint8_t stop(void) {
   if (node->state != STATE_RUNNING) {
     wait_begin();
   } else if (tell && !plan->label) {
-    run_set_flags(run->flags | RUN_STOP);
+    run_set_flags(run->flags | RUN_STOP, timebase->beat);
   } else {
     node_shun_run(run->id);
     wait_begin();
@@ -127,26 +131,32 @@ static uint8_t read_tree(void) {
 
 static uint8_t start(void) {
   control_header_t header = {0};
-  uint32_t at;
+  uint32_t round, at;
+  uint8_t channel;
   header.run = get16();
   header.period = get32();
   header.guard = get16();
-  header.channel = get8();
+  channel = get8();
   header.power = get8();
   header.flags = get8();
-  header.round = get32();
+  round = get32();
   at = port_now() + get32();
   header.motes = plan->motes;
   if (plan->label == NO_LABEL) return RESULT_MISSING;
-  if (!run_possible(&header)) return RESULT_BAD_ARGUMENT;
+  if (!radio_possible(channel, header.power) || !run_possible(&header, plan->tries))
+    return RESULT_BAD_ARGUMENT;
+  header.hops =
+      plan->retries ? plan->hops : (uint16_t)(0x1111u * (uint8_t)(channel - CHANNEL_FIRST));
+  header.beat_shift = run_beat_shift(&header);
+  header.beat = round << header.beat_shift;
   if (node->state == STATE_RUNNING && run->id == header.run) {
     if (plan->source != NO_LABEL) return RESULT_OK;
-    run_set_flags(header.flags | (run->flags & RUN_STOP));
-    if (plan->label) sync_set_phase(header.round, at);
+    run_set_flags(header.flags | (run->flags & RUN_STOP), timebase->beat);
+    if (plan->label) sync_set_phase(round, at);
     return RESULT_OK;
   }
   node_shun_run(0);
-  use_channel(header.channel, header.power);
+  remember_channel(hop_channel(header.hops, 0));
   if (plan->source == NO_LABEL) {
     wait_hold_plan(0);
     schedule_start(&header, at);
@@ -179,9 +189,10 @@ static const struct {
   uint8_t (*run)(void);
   uint8_t arguments; /* bytes, at least */
 } COMMANDS[] = {
-    {status, 0},        {echo, 0},        {set_id, 2},        {blink, 1},      {stop, 1},
-    {beacon_listen, 9}, {beacon_send, 8}, {beacon_result, 4}, {write_plan, 2}, {commit_plan, 4},
-    {read_tree, 1},     {start, 19},      {report, 4},        {write_code, 1}, {commit_code, 2},
+    {status, 0},     {echo, 0},          {set_id, 2},      {blink, 1},
+    {stop, 1},       {beacon_listen, 9}, {beacon_send, 8}, {beacon_result, 4},
+    {write_plan, 2}, {commit_plan, 4},   {read_tree, 1},   {start, 19},
+    {report, 4},     {write_code, 1},    {commit_code, 2}, {wait_wake_others, 4},
 };
 
 void command_run(void) {
@@ -194,14 +205,14 @@ void command_run(void) {
   put8(op);
   result = cursor->out;
   put8(RESULT_OK);
-  if (op < OP_STATUS || op > OP_CODE_COMMIT) {
+  if (op < OP_STATUS || op > OP_WAKE) {
     *result = RESULT_UNKNOWN_OP;
   } else if (bytes_left() < COMMANDS[op - OP_STATUS].arguments) {
     *result = RESULT_BAD_ARGUMENT;
   } else {
     *result = COMMANDS[op - OP_STATUS].run();
   }
-  /* A command that starts a burst leaves the cursor in the radio frame. */
-  if (*result != RESULT_OK || op == OP_SEND) write_to(result + 1);
+  /* A command that starts sending leaves the cursor in the radio frame. */
+  if (*result != RESULT_OK || op == OP_SEND || op == OP_WAKE) write_to(result + 1);
   message_send();
 }

@@ -10,10 +10,16 @@ void frame_begin(uint8_t kind, uint16_t destination) {
   write_to(frame->sending);
   put16(MAC_CONTROL);
   put8(plan->label);
-  put16(MAC_PAN);
+  put16(swapped(node->network));
   put16(swapped(destination));
   put16(swapped(node->id));
   put8(kind);
+}
+
+void frame_ack(uint8_t label) {
+  write_to(frame->sending);
+  put16(MAC_ACK);
+  put8(label);
 }
 
 void frame_send(uint32_t at) {
@@ -21,33 +27,40 @@ void frame_send(uint32_t at) {
 }
 
 uint8_t frame_read(const uint8_t *bytes, uint8_t length, uint32_t sfd) {
+  uint16_t control, network;
   uint8_t kind;
   read_from(bytes, length);
-  if (length < MAC_HEADER || get16() != MAC_CONTROL) return 0;
+  control = get16();
   frame->sender = get8();
-  if (get16() != MAC_PAN) return 0;
+  if (control == MAC_ACK && length == ACK_SIZE) return FRAME_ACK;
+  network = swapped(get16());
   frame->destination = swapped(get16());
   frame->sender_id = swapped(get16());
   frame->sfd = sfd;
   kind = get8();
-  if (kind < FRAME_BEACON || kind > FRAME_PLAN) return 0;
-  if (kind <= FRAME_DATA && length != PACKET_SIZE) return 0;
-  return kind;
+  if (control != MAC_CONTROL || kind < FRAME_BEACON || kind > FRAME_WAKE) return 0;
+  if (kind <= FRAME_METERED && length != PACKET_SIZE) return 0;
+  if (network == node->network) return kind;
+  frame->foreign++;
+  return 0;
 }
 
 uint8_t header_read(void) {
-  frame->header.run = get16();
-  frame->header.plan = get16();
-  frame->header.round = get32();
-  frame->header.period = get32();
-  frame->header.version = get32();
-  frame->header.guard = get16();
-  frame->header.motes = get8();
-  frame->header.rank = get8();
-  frame->header.channel = get8();
-  frame->header.power = get8();
-  frame->header.flags = get8();
-  frame->header.age = get8();
-  frame->header.cut = get8();
-  return !cursor->overrun && frame->header.plan && frame->header.rank < frame->header.motes;
+  control_header_t *header = &frame->header;
+  header->beat = get32();
+  header->period = get32();
+  header->version = get32();
+  header->run = get16();
+  header->plan = get16();
+  header->guard = get16();
+  header->hops = get16();
+  header->age = get16();
+  header->beat_shift = get8();
+  header->motes = get8();
+  header->rank = get8();
+  header->power = get8();
+  header->flags = get8();
+  header->calm = get8();
+  header->cut = get8();
+  return !cursor->overrun && header->plan && header->rank < header->motes;
 }

@@ -4,18 +4,20 @@
 #include "module.h"
 
 typedef struct {
-  uint16_t run;
-  uint16_t plan;
-  uint32_t round;
+  uint32_t beat;
   uint32_t period;
   uint32_t version; /* the newest tree that the sender holds */
+  uint16_t run;
+  uint16_t plan;
   uint16_t guard;
+  uint16_t hops; /* as in a plan; the first is the channel that motes remember */
+  uint16_t age;  /* beats since this time left the sink */
+  uint8_t beat_shift;
   uint8_t motes;
   uint8_t rank;
-  uint8_t channel; /* a strong frame can be heard on the next channel too */
   uint8_t power;
   uint8_t flags;
-  uint8_t age; /* rounds since this time left the sink */
+  uint8_t calm;
   uint8_t cut; /* a mote that the sink has stopped hearing from, or NO_LABEL */
 } control_header_t;
 
@@ -26,11 +28,14 @@ typedef struct {
   uint32_t sfd;
   uint16_t sender_id;
   uint16_t destination;
-  uint8_t sender;
+  uint8_t sender; /* a label; of an acknowledgement, the one that it answers */
+
+  uint16_t foreign; /* frames heard from other networks */
 } frame_t;
 extern POINTER(frame_t) frame;
 
 void frame_begin(uint8_t kind, uint16_t destination);
+void frame_ack(uint8_t label);
 void frame_send(uint32_t at);
 /* Returns the frame's kind, and get* then read its body; 0 if it is not one of ours. */
 uint8_t frame_read(const uint8_t *bytes, uint8_t length, uint32_t sfd);

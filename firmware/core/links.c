@@ -76,7 +76,7 @@ static void put_report(uint8_t label) {
 void links_put_reports(void) {
   uint8_t reports = 0;
   uint8_t scan = plan->motes < REPORT_SCAN ? plan->motes : REPORT_SCAN;
-  while (reports < CHILDREN_REPORTED && tree->my_children[reports] != NO_LABEL) {
+  while (reports < CHILDREN_LISTED && tree->my_children[reports] != NO_LABEL) {
     put_report(tree->my_children[reports++]);
   }
   if (links->speaker != plan->label) return;
@@ -143,7 +143,7 @@ void links_begin(void) {
   for (index = 0; index < LINKS_MAX; index++) {
     link_t *link = &links->to_parents[index];
     link->label = NO_LABEL;
-    if (index >= plan->bytes[1] || surveyed[0] >= plan->motes) continue;
+    if (index >= plan->links || surveyed[0] >= plan->motes) continue;
     link_take(link, surveyed[0]);
     link->loss = surveyed[1];
     link->samples = (uint16_t)(plan->bytes[2] * 16);

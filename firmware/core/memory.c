@@ -2,12 +2,13 @@
 
 #ifdef MOTE_MANY
 #define DEFINE(name) POINTER(name##_t) name;
-ALWAYS(DEFINE) IN_A_RUN(DEFINE) DEFINE(burst) DEFINE(memory)
+ALWAYS(DEFINE) IN_A_RUN(DEFINE) BY_FORMAT(DEFINE) DEFINE(burst) DEFINE(memory)
 
 void memory_select(memory_t *chosen) {
 #define POINT(name) name = &chosen->name;
 #define POINT_IN_RUN(name) name = &chosen->job.running.name;
-  ALWAYS(POINT) IN_A_RUN(POINT_IN_RUN)
+#define POINT_BY_FORMAT(name) name = &chosen->job.running.repairing.name;
+  ALWAYS(POINT) IN_A_RUN(POINT_IN_RUN) BY_FORMAT(POINT_BY_FORMAT)
   burst = &chosen->job.burst;
   memory = chosen;
 }
@@ -15,7 +16,8 @@ void memory_select(memory_t *chosen) {
 static memory_t only;
 #define DEFINE(name) POINTER(name##_t) name = &only.name;
 #define DEFINE_IN_RUN(name) POINTER(name##_t) name = &only.job.running.name;
-ALWAYS(DEFINE) IN_A_RUN(DEFINE_IN_RUN)
+#define DEFINE_BY_FORMAT(name) POINTER(name##_t) name = &only.job.running.repairing.name;
+ALWAYS(DEFINE) IN_A_RUN(DEFINE_IN_RUN) BY_FORMAT(DEFINE_BY_FORMAT)
 POINTER(burst_t) burst = &only.job.burst;
 POINTER(memory_t) memory = &only;
 #endif

@@ -12,10 +12,13 @@
 #include "frame.h"
 #include "run.h"
 #include "sync.h"
+#include "meter.h"
 #include "versions.h"
 #include "links.h"
 #include "repair.h"
 #include "aggregate.h"
+#include "cells.h"
+#include "rehang.h"
 #include "sink.h"
 #include "control.h"
 #include "report.h"
@@ -27,8 +30,9 @@
 
 #define ALWAYS(X) X(cursor) X(node) X(serial) X(plan) X(tree) X(frame) X(waiting)
 #define IN_A_RUN(X) \
-  X(run) X(timebase) X(versions) X(links) X(repair) X(aggregate) X(sink) X(control) X(reports) \
-  X(schedule)
+  X(run) X(timebase) X(meter) X(versions) X(repair) X(aggregate) X(cells) X(sink) X(control) \
+  X(reports) X(schedule)
+#define BY_FORMAT(X) X(links) X(rehang)
 #define FIELD(name) name##_t name;
 
 typedef struct {
@@ -38,6 +42,9 @@ typedef struct {
     burst_t burst;
     struct {
       IN_A_RUN(FIELD)
+      union {
+        BY_FORMAT(FIELD)
+      } repairing;
     } running;
   } job;
 } memory_t;

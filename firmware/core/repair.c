@@ -5,6 +5,7 @@
 #include "links.h"
 #include "node.h"
 #include "plan.h"
+#include "run.h"
 #include "sync.h"
 #include "versions.h"
 
@@ -23,7 +24,7 @@ enum {
 };
 
 void repair_begin(void) {
-  const link_t *link = link_to(tree->my_parent);
+  const link_t *link = plan->retries ? NULL : link_to(tree->my_parent);
   memset(repair, 0, sizeof *repair);
   repair->cut = NO_LABEL;
   if (link) repair->adopted_loss = link->loss;
@@ -33,10 +34,13 @@ void repair_begin_round(void) { memset(&repair->carried, 0, sizeof repair->carri
 
 void repair_heard_parent(void) { repair->parent_silence = 0; }
 
-static uint8_t parent_is_silent(void) { return repair->parent_silence > 2 * (timebase->mask + 1); }
+static uint8_t parent_is_silent(void) {
+  return repair->parent_silence > 2 * (run->report_mask + 1);
+}
 
 /* The sink has stopped hearing from `label`, though it hears that mote's parent. */
 void repair_heard_cut(uint8_t label) {
+  if (!run->probes) return;
   repair->cut = label;
   if (label == NO_LABEL) return;
   if (label != plan->label) {

@@ -2,7 +2,9 @@
 
 #include "aggregate.h"
 #include "bytes.h"
+#include "cells.h"
 #include "control.h"
+#include "meter.h"
 #include "node.h"
 #include "run.h"
 #include "serial.h"
@@ -11,15 +13,18 @@
 
 void report_begin(void) { memset(reports, 0, sizeof *reports); }
 
-void report_begin_round(void) { port_radio_time(&reports->radio_before); }
+static void send_figures(void) {
+  event_begin(EVENT_METER);
+  put16(run->id);
+  put32(timebase->round);
+  put_bytes(meter->figures, sizeof meter->figures);
+  message_send();
+}
 
 void report_send(uint32_t data_ticks) {
   uint8_t kept = (uint8_t)timebase->round % REPORTS_KEPT;
-  port_radio_time_t time;
   const uint8_t *body;
-  port_radio_time(&time);
-  time.tx -= reports->radio_before.tx;
-  time.rx -= reports->radio_before.rx;
+  if (!plan->label && meter->has_figures) send_figures();
   event_begin(EVENT_ROUND);
   body = cursor->out;
   put16(run->id);
@@ -32,12 +37,15 @@ void report_send(uint32_t data_ticks) {
   put32(aggregate->sum);
   put16(aggregate->min);
   put16(aggregate->max);
-  put16((uint16_t)time.tx);
-  put32(time.rx);
-  put32(time.tx + time.rx - data_ticks);
+  put16((uint16_t)meter->round.tx);
+  put32(meter->round.rx);
+  put32(meter->round.tx + meter->round.rx - data_ticks);
   put8(control->sent);
   put_bytes(aggregate->members, sizeof aggregate->members);
   put_bytes(aggregate->heard, (uint8_t)((plan->motes + 7) >> 3));
+  put16((uint16_t)meter->round.wakes);
+  put8(cells->sends);
+  put8(cells->send_channel);
   reports->round[kept] = timebase->round;
   reports->size[kept] = (uint8_t)(cursor->out - body);
   memcpy(reports->body[kept], body, reports->size[kept]);

@@ -3,10 +3,9 @@
 
 #include "plan.h"
 
-enum { REPORT_MAX = 42 + LABEL_BITMAP };
+enum { REPORT_MAX = 46 + LABEL_BITMAP };
 
 typedef struct {
-  port_radio_time_t radio_before;
   uint32_t round[REPORTS_KEPT];
   uint8_t size[REPORTS_KEPT];
   uint8_t body[REPORTS_KEPT][REPORT_MAX];
@@ -14,6 +13,5 @@ typedef struct {
 extern POINTER(reports_t) reports;
 
 void report_begin(void);
-void report_begin_round(void);
 void report_send(uint32_t data_ticks);
 uint8_t report_put(uint32_t round);

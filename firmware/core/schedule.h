@@ -1,4 +1,4 @@
-/* Stepping through a round (timing.h): one radio operation at a time, and sleep between them.
+/* Stepping through a beat (timing.h): one radio operation at a time, and sleep between them.
  * A function that returns 0 has ended the run. */
 #pragma once
 
@@ -7,12 +7,11 @@
 typedef struct {
   uint32_t data_ticks;
   uint16_t next_root; /* its square is the next marked round */
-  uint8_t asleep;     /* between rounds */
-  uint8_t joining;    /* in the round of joining, which carries no data */
-  uint8_t searching;  /* listening to every control slot */
+  uint8_t asleep;     /* between beats */
+  uint8_t joining;    /* in the beat of joining, which carries no data */
+  uint8_t searching;  /* listening through many control slots without a break */
   uint8_t phase;
   uint8_t step; /* the next control slot to consider */
-  uint8_t slot; /* the next data slot */
 } schedule_t;
 extern POINTER(schedule_t) schedule;
 

@@ -11,29 +11,30 @@ enum {
   PACKET_WANTS_ACK = 0x44,
   PACKET_NO_ACK = 0x45,
   DISPATCH_ACTIVE_MESSAGE = 0,
-  DEFAULT_GROUP = 0x22,
   AT_PAYLOAD_SIZE = 6,
   AT_PAYLOAD = 9,
   CRC_SIZE = 2
 };
 
+/* Escapes from the end backwards. The newline is for relays that forward only whole lines. */
 static void send_frame(void) {
-  const uint8_t *next = serial->message;
-  uint8_t *framed = serial->framed;
-  uint16_t crc = crc16(next, (uint16_t)(cursor->out - next));
+  uint8_t *end = serial->message + sizeof serial->message;
+  uint8_t *framed = end;
+  uint16_t crc = crc16(serial->message, (uint16_t)(cursor->out - serial->message));
   put8((uint8_t)crc);
   put8((uint8_t)(crc >> 8));
-  *framed++ = FLAG;
-  while (next != cursor->out) {
-    uint8_t byte = *next++;
+  *--framed = '\n';
+  *--framed = FLAG;
+  for (const uint8_t *next = cursor->out; next != serial->message;) {
+    uint8_t byte = *--next;
     if (byte == FLAG || byte == ESCAPE) {
-      *framed++ = ESCAPE;
-      byte ^= ESCAPE_FLIP;
+      *--framed = byte ^ ESCAPE_FLIP;
+      byte = ESCAPE;
     }
-    *framed++ = byte;
+    *--framed = byte;
   }
-  *framed++ = FLAG;
-  port_serial_write(serial->framed, (uint8_t)(framed - serial->framed));
+  *--framed = FLAG;
+  port_serial_write(framed, (uint8_t)(end - framed));
 }
 
 void message_begin(uint8_t type) {
@@ -43,7 +44,7 @@ void message_begin(uint8_t type) {
   put16(BROADCAST);
   put16(node->id);
   put8(0);
-  put8(DEFAULT_GROUP);
+  put8(DEFAULT_NETWORK);
   put8(type);
 }
 
@@ -91,7 +92,7 @@ uint8_t serial_take(uint8_t byte) {
   if (byte == FLAG) {
     if (frame_is_sound()) {
       is_command = take_frame();
-    } else if (serial->size) {
+    } else if (serial->size > 1 || (serial->size && serial->received[0] != '\n')) {
       serial->errors++;
     }
     serial->size = serial->escaped = 0;

@@ -10,8 +10,7 @@ typedef struct {
   uint8_t size;
   uint8_t escaped;
   uint8_t received[SERIAL_FRAME_MAX];
-  uint8_t message[SERIAL_FRAME_MAX];
-  uint8_t framed[PORT_SERIAL_MAX];
+  uint8_t message[2 * SERIAL_FRAME_MAX + 3]; /* with room to frame it in place */
 } serial_t;
 extern POINTER(serial_t) serial;
 

@@ -8,8 +8,9 @@ typedef struct {
   uint8_t missing[MOTES_MAX]; /* rounds in a row without that mote, though with its parent */
   uint8_t cut_from;
   uint8_t host_waits; /* rounds for which the host's tree goes before any request */
-  uint8_t host_code[MOTES_MAX];
-  uint8_t trial[MOTES_MAX]; /* parents, were the request granted */
+  /* The host's next code, or the parents of a tree that is being tried. Should one spoil the other,
+   * the code's CRC fails and the host sends it again. */
+  uint8_t draft[MOTES_MAX];
 } sink_t;
 extern POINTER(sink_t) sink;
 

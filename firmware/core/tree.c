@@ -13,33 +13,39 @@ uint8_t in_subtree(const uint8_t *parent, uint8_t label, uint8_t root) {
   return label == root;
 }
 
+static void count_children(void) {
+  prufer_count_children(tree->in_use.code, plan->motes, tree->children);
+}
+
 /* Whether `code` is a tree of the plan's motes in which each keeps to its child bound. */
 uint8_t code_fits(const uint8_t *code) {
   const uint8_t *bound = plan->bytes + PLAN_HEADER + AT_BOUND;
-  uint8_t label;
-  if (!prufer_count_children(code, plan->motes, tree->counts)) return 0;
-  for (label = 0; label < plan->motes; label++) {
-    if (tree->counts[label] > bound[(uint16_t)label * plan->stride]) return 0;
+  uint8_t fits = prufer_count_children(code, plan->motes, tree->children);
+  for (uint8_t label = 0; fits && label < plan->motes; label++) {
+    fits = tree->children[label] <= bound[(uint16_t)label * plan->stride];
   }
-  return 1;
+  if (code != tree->in_use.code) count_children();
+  return fits;
 }
 
 /* Returns whether the parents make a tree that fits. */
 uint8_t tree_encode(uint8_t *parent, uint8_t *code) {
-  return prufer_encode(parent, plan->motes, code, tree->counts) && code_fits(code);
+  if (prufer_encode(parent, plan->motes, code, tree->children)) return code_fits(code);
+  count_children();
+  return 0;
 }
 
 static void decode(void) {
   uint8_t listed = 0;
   uint8_t slot;
-  prufer_decode(tree->in_use.code, plan->motes, tree->parent, tree->order, tree->counts);
-  prufer_count_children(tree->in_use.code, plan->motes, tree->children);
+  prufer_decode(tree->in_use.code, plan->motes, tree->parent, tree->order, tree->children);
+  count_children();
   tree->my_parent = tree->parent[plan->label];
-  memset(tree->my_children, NO_LABEL, CHILDREN_REPORTED);
+  memset(tree->my_children, NO_LABEL, CHILDREN_LISTED);
   /* The sink sends nothing, so its slot is the one past the last. */
   for (slot = 0; slot < plan->motes - 1 && tree->order[slot] != plan->label; slot++) {
     uint8_t label = tree->order[slot];
-    if (tree->parent[label] == plan->label && listed < CHILDREN_REPORTED) {
+    if (tree->parent[label] == plan->label && listed < CHILDREN_LISTED) {
       tree->my_children[listed++] = label;
     }
   }

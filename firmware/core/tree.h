@@ -3,7 +3,7 @@
 
 #include "module.h"
 
-enum { CHILDREN_REPORTED = 12 }; /* any more hear of their losses only when their parent probes */
+enum { CHILDREN_LISTED = 12 }; /* of any more, a parent keeps no record by link */
 
 typedef struct {
   uint8_t cause; /* CAUSE_PLAN: no move. A request for CAUSE_TURN adds TURN_HOP for each hop. */
@@ -22,11 +22,10 @@ typedef struct {
   uint16_t planned_parent; /* an id */
   uint8_t my_parent;
   uint8_t my_slot;
-  uint8_t my_children[CHILDREN_REPORTED];
+  uint8_t my_children[CHILDREN_LISTED];
   uint8_t parent[MOTES_MAX];
-  uint8_t order[MOTES_MAX]; /* the sender of each data slot */
-  uint8_t children[MOTES_MAX];
-  uint8_t counts[MOTES_MAX]; /* scratch */
+  uint8_t order[MOTES_MAX];    /* the sender of each data slot */
+  uint8_t children[MOTES_MAX]; /* how many; also scratch for Prüfer codes, and then counted again */
 } tree_t;
 extern POINTER(tree_t) tree;
 

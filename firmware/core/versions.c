@@ -5,7 +5,7 @@
 #include "plan.h"
 #include "sync.h"
 
-enum { RUMOUR_ROUNDS = 48 };
+enum { RUMOUR_ROUNDS = 48, REPEATS = 4 };
 
 void versions_begin(void) { memset(versions, 0, sizeof *versions); }
 
@@ -30,11 +30,15 @@ void versions_rumour(void) {
 }
 
 void versions_announce(void) {
-  if (!versions->tell) versions->tell = code_pieces();
+  if (!versions->tell) versions->tell = plan->retries ? REPEATS * code_pieces() : code_pieces();
 }
 
 /* Whether this round's control frame is to announce the tree. */
-uint8_t versions_due(void) { return versions->tell && versions->tell--; }
+uint8_t versions_due(void) {
+  /* With retries nobody listens for requests, so relays repeat a version until after it starts. */
+  if (plan->retries && plan->relays && versions->pending) versions->tell = REPEATS * code_pieces();
+  return versions->tell && versions->tell--;
+}
 
 void versions_put_piece(uint8_t piece) {
   const version_t *newest = newest_tree();
@@ -47,7 +51,7 @@ void versions_put_piece(uint8_t piece) {
 static void learned(void) {
   versions->pending = 1;
   versions->tell = 0;
-  if (plan->relays) versions_announce();
+  if (plan->is_source) versions_announce();
 }
 
 void versions_heard_piece(void) {

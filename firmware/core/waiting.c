@@ -9,13 +9,15 @@
 
 enum {
   DWELL_TICKS = 7168, /* with the jitter, a quarter of a second on one channel */
-  DWELL_JITTER = 2047,
+  JITTER_MASK = 2047,
   SCAN_AFTER_DWELLS = 80,   /* then one dwell in four is spent on another channel */
-  DOZE_AFTER_DWELLS = 2400, /* ten minutes; then the radio is on about an eighth of the time */
+  DOZE_AFTER_DWELLS = 2340, /* just under ten minutes */
+  GLANCE_TICKS = 800,       /* a dozing mote listens this long every 2 s: 1.25% of the time */
   HOST_HOLD_DWELLS = 120,   /* half a minute */
-  JOIN_AGE_MAX = 64         /* older time may come from a run that has lost its sink */
+  FOLLOW_BEATS = 8,
+  RETUNE_TICKS = TAIL_TICKS / 2 /* before a beat, when nothing is on the air */
 };
-#define DOZE_TICKS 0xE000u
+#define DOZE_TICKS 64000u
 
 /* Whether to keep a run on the air from replacing the plan that the host is writing. */
 void wait_hold_plan(uint8_t held) { waiting->host_hold = held ? HOST_HOLD_DWELLS : 0; }
@@ -24,32 +26,93 @@ void wait_forget_pieces(void) { waiting->fetching = 0; }
 
 void wait_begin(void) {
   node_end_job();
-  waiting->quiet = waiting->ask_run = 0;
+  waiting->quiet = waiting->ask_run = waiting->following = waiting->wake_channel = 0;
   if (node->id != NO_ID) wait_next();
 }
 
-void wait_next(void) {
-  uint32_t from = port_now();
-  uint8_t channel = node->channel;
-  if (waiting->ask_run) {
-    frame_begin(FRAME_NEED_PLAN, BROADCAST);
-    put16(waiting->ask_run);
-    frame_send(waiting->ask_at);
-    waiting->ask_run = 0;
-    return;
+static uint8_t first_missing_piece(void) {
+  uint8_t piece = 0;
+  while (waiting->fetching && bit_test(waiting->pieces, piece)) piece++;
+  return piece;
+}
+
+/* Each of these starts the next radio operation, or returns 0. */
+
+static uint8_t ask(void) {
+  if (!waiting->ask_run) return 0;
+  frame_begin(FRAME_NEED_PLAN, BROADCAST);
+  put16(waiting->ask_run);
+  put8(first_missing_piece());
+  frame_send(waiting->ask_at);
+  waiting->ask_run = 0;
+  return 1;
+}
+
+/* At random times, so that neighbours' calls do not keep colliding. */
+static uint8_t wake_others(uint32_t now) {
+  uint16_t spacing = (uint16_t)(64 * waiting->wake_spacing);
+  if (!waiting->wake_channel) return 0;
+  if ((int32_t)(now - waiting->wake_until) >= 0) {
+    remember_channel(waiting->wake_channel);
+    return waiting->wake_channel = 0;
   }
+  port_radio_tune(node->channel, POWER_MAX);
+  frame_begin(FRAME_WAKE, BROADCAST);
+  put16(waiting->wake_call);
+  put8(waiting->wake_channel);
+  put8(waiting->wake_spacing);
+  frame_send(now + spacing / 2 + (draw() >> 8) * (spacing >> 6) / 4u);
+  return 1;
+}
+
+static uint8_t follow_run(uint32_t now) {
+  for (; waiting->following; waiting->following--) {
+    uint32_t until = waiting->beat_start + waiting->beat_ticks - RETUNE_TICKS;
+    if ((int32_t)(until - now) > RADIO_LEAD_TICKS) {
+      port_radio_tune(hop_channel(waiting->hops, waiting->beat), POWER_MAX);
+      port_radio_listen(now, until, 0);
+      return 1;
+    }
+    waiting->beat++;
+    waiting->beat_start += waiting->beat_ticks;
+  }
+  return 0;
+}
+
+/* The jitter keeps the deaf time between dwells from falling in step with a run's period. */
+static void dwell(uint32_t now) {
+  uint16_t jitter = draw() & JITTER_MASK;
+  uint8_t scans = chance(3) && waiting->quiet >= SCAN_AFTER_DWELLS;
   if (waiting->host_hold) waiting->host_hold--;
-  if (chance(3) && waiting->quiet >= SCAN_AFTER_DWELLS) {
-    channel = CHANNEL_FIRST + (waiting->scan++ & 15);
-  }
+  port_radio_tune(scans ? CHANNEL_FIRST + (waiting->scan++ & 15) : node->channel, POWER_MAX);
   if (waiting->quiet < DOZE_AFTER_DWELLS) {
     waiting->quiet++;
+    port_radio_listen(now, now + DWELL_TICKS + jitter, 0);
   } else {
-    from += DOZE_TICKS;
+    now += DOZE_TICKS + (uint32_t)jitter;
+    port_radio_listen(now, now + GLANCE_TICKS, 0);
   }
-  port_radio_tune(channel, POWER_MAX);
-  /* The jitter keeps the deaf moment between dwells from falling in step with a run's period. */
-  port_radio_listen(from, from + DWELL_TICKS + (node->random & DWELL_JITTER), 0);
+}
+
+void wait_next(void) {
+  uint32_t now = port_now();
+  if (!ask() && !wake_others(now) && !follow_run(now)) dwell(now);
+}
+
+uint8_t wait_wake_others(void) {
+  uint16_t call = get16();
+  uint8_t channel = get8();
+  uint8_t spacing = get8();
+  if (node->state != STATE_WAITING || node->id == NO_ID) return RESULT_BUSY;
+  if (!call || !spacing || !radio_possible(channel, POWER_MAX)) return RESULT_BAD_ARGUMENT;
+  if (call == waiting->wake_call) return RESULT_OK;
+  waiting->quiet = waiting->ask_run = waiting->following = 0;
+  waiting->wake_call = call;
+  waiting->wake_channel = channel;
+  waiting->wake_spacing = spacing;
+  waiting->wake_until = port_now() + ((uint32_t)WAKE_SECONDS << 15);
+  wait_next();
+  return RESULT_OK;
 }
 
 static void take_piece(void) {
@@ -62,56 +125,71 @@ static void take_piece(void) {
   }
   plan_write(offset, cursor->in, bytes_left());
   bit_set(waiting->pieces, offset / CHUNK_MAX);
-  for (offset = 0; offset < size; offset += CHUNK_MAX) {
-    if (!bit_test(waiting->pieces, offset / CHUNK_MAX)) return;
-  }
+  if (first_missing_piece() * CHUNK_MAX < size) return;
   waiting->fetching = 0;
   tree_accept_plan(frame->header.plan);
 }
 
-/* Everyone in the run listens to the shared slot of a sync round. */
-static void ask_for_plan(uint32_t shared_slot) {
-  if (frame->header.round & sync_mask(frame->header.period) || frame->header.flags & RUN_FLOOD)
-    return;
-  if (frame->header.round == waiting->asked_round) return;
-  waiting->asked_round = frame->header.round;
-  if (!chance(1)) return;
-  waiting->ask_run = frame->header.run;
+/* Stays with the run that was just heard. Whoever sent the frame listens to the shared slot. */
+static void attend(uint32_t start, uint32_t shared_slot, uint8_t lacks_plan) {
+  const control_header_t *header = &frame->header;
+  uint8_t is_new_beat = !waiting->following || header->beat != waiting->beat ||
+                        (int32_t)(start - waiting->ask_at) > 0;
+  remember_channel(hop_channel(header->hops, 0));
+  waiting->quiet = 0;
+  waiting->following = FOLLOW_BEATS;
+  waiting->hops = header->hops;
+  waiting->beat = header->beat;
+  waiting->beat_start = start;
+  waiting->beat_ticks = header->period >> header->beat_shift;
   waiting->ask_at = shared_slot;
-  port_radio_listen(port_now(), shared_slot - CONTROL_SLOT_TICKS / 2, 0);
+  if (!is_new_beat) return;
+  if (lacks_plan && !(header->flags & RUN_FLOOD) && chance(1)) {
+    waiting->ask_run = header->run;
+    port_radio_tune(hop_channel(header->hops, header->beat), header->power);
+    port_radio_listen(port_now(), shared_slot - CONTROL_SLOT_TICKS / 2, 0);
+  } else if (!waiting->ask_run) {
+    follow_run(port_now());
+  }
 }
 
 /* Nobody corrects the sink's clock, so it takes the time only from two frames that agree. On one
  * stale frame it would run rounds again that it has already counted. */
 static uint8_t is_second_witness(uint32_t start) {
-  uint32_t origin = start - frame->header.round * frame->header.period;
-  uint32_t tolerance = 2 * (uint32_t)frame->header.guard + (frame->header.period >> 11);
-  uint8_t agrees = origin - waiting->origin + tolerance <= 2 * tolerance &&
-                   frame->sfd - waiting->origin_sfd > CONTROL_SLOT_TICKS / 2;
+  const control_header_t *header = &frame->header;
+  uint32_t round = header->beat >> header->beat_shift;
+  uint32_t beats = header->beat - (round << header->beat_shift);
+  uint32_t origin = start - round * header->period - beats * (header->period >> header->beat_shift);
+  uint32_t apart = frame->sfd - waiting->origin_sfd;
+  uint32_t tolerance = 2 * (uint32_t)header->guard + (apart >> 13);
+  uint8_t agrees =
+      origin - waiting->origin + tolerance <= 2 * tolerance && apart > CONTROL_SLOT_TICKS / 2;
   waiting->origin = origin;
   waiting->origin_sfd = frame->sfd;
   return agrees;
 }
 
 void wait_heard(uint8_t kind) {
-  uint32_t slot;
-  uint32_t start;
-  if (!header_read() || !run_possible(&frame->header)) return;
-  if (frame->header.flags & RUN_STOP || frame->header.run == node->stopped_run) return;
+  const control_header_t *header = &frame->header;
+  uint32_t slot, start;
+  if (kind == FRAME_WAKE) wait_wake_others();
+  if (kind == FRAME_WAKE || !header_read() || !run_possible(header, 1)) return;
+  if (header->flags & RUN_STOP || header->run == node->stopped_run) return;
   /* The sink rejoins however long it was away: the run is waiting for it. */
-  if (frame->header.age > JOIN_AGE_MAX && plan->label) return;
-  slot = CONTROL_SLOT_TICKS + 2 * (uint32_t)frame->header.guard;
-  start = frame->sfd - slot * frame->header.rank;
-  if (frame->header.plan != plan->tag) {
+  if (plan->label && run_is_stale(header)) return;
+  slot = CONTROL_SLOT_TICKS + 2 * (uint32_t)header->guard;
+  start = frame->sfd - slot * header->rank;
+  if (header->plan != plan->tag) {
     if (waiting->host_hold) return;
-    waiting->quiet = 0;
-    use_channel(frame->header.channel, frame->header.power);
     if (kind == FRAME_PLAN) take_piece();
-    if (frame->header.plan != plan->tag) ask_for_plan(start + slot * frame->header.motes);
-  } else if (plan->label != NO_LABEL && frame->header.motes == plan->motes) {
-    use_channel(frame->header.channel, frame->header.power);
-    if (!plan->label && !is_second_witness(start)) return;
+  } else if (plan->label == NO_LABEL || header->motes != plan->motes ||
+             !run_possible(header, plan->tries)) {
+    return;
+  } else if (plan->label || is_second_witness(start)) {
+    remember_channel(hop_channel(header->hops, 0));
     wait_hold_plan(0);
     if (!schedule_join(start)) wait_begin();
+    return;
   }
+  attend(start, start + slot * header->motes, header->plan != plan->tag);
 }

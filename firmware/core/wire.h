@@ -3,13 +3,15 @@
 #pragma once
 
 enum {
-  PROTOCOL_VERSION = 1,
+  PROTOCOL_VERSION = 2,
   MOTES_MAX = 250,
   BEACONS_MAX = 10000,
-  CHUNK_MAX = 64,    /* bytes of bitmap, plan or code in one message */
-  REPORTS_KEPT = 4,  /* rounds that OP_REPORT can still fetch */
-  MEMBER_PAGE = 64,  /* labels that one data packet can vouch for */
-  NO_LABEL = 255
+  CHUNK_MAX = 64, /* bytes of bitmap, plan or code in one message */
+  WAKE_SECONDS = 8,
+  REPORTS_KEPT = 4, /* rounds that OP_REPORT can still fetch */
+  MEMBER_PAGE = 64, /* labels that one data packet can vouch for */
+  NO_LABEL = 255,
+  DEFAULT_NETWORK = 0x22 /* TinyOS's default group */
 };
 
 /* Active message types. */
@@ -23,13 +25,15 @@ enum {
 enum {
   /* -> protocol:1 platform:1 build:4 mote:2 uid:6 state:1 plan:2 run:2 next_round:4
    *    ticks_to_next_round:4 uptime_ticks:4 supply_mv:2 serial_errors:2 radio_faults:2
-   *    watchdog_reset:1. `plan` is 0 without one; `run` is 0 outside STATE_RUNNING. */
+   *    watchdog_reset:1 network:2 findings:1 foreign_frames:2.
+   * `plan` is 0 without one; `run` is 0 outside STATE_RUNNING. `findings` are port.h's, and
+   * `foreign_frames` counts those heard from other networks since boot. */
   OP_STATUS = 1,
   OP_ECHO = 2,   /* up to CHUNK_MAX bytes -> the same */
-  OP_SET_ID = 3, /* mote:2 */
+  OP_SET_ID = 3, /* mote:2, and optionally network:2 */
   OP_BLINK = 4,  /* on:1, the LED */
   /* Ends any burst or run; the mote waits for the next. With tell:1 set, a running sink first
-   * spreads the word for a few rounds, staying in STATE_RUNNING. */
+   * spreads the word until some beats after the next sync, staying in STATE_RUNNING. */
   OP_STOP = 5,
   /* burst:2 sender:2 count:2 channel:1 seconds:2. Burst ids are not 0. Listens for `seconds`. */
   OP_LISTEN = 6,
@@ -54,7 +58,11 @@ enum {
   OP_REPORT = 13,     /* round:4 -> the body of that round's EVENT_ROUND, or RESULT_MISSING */
   OP_CODE_WRITE = 14, /* offset:1 bytes. At the sink of a RUN_ADAPT run: the host's next tree. */
   /* crc:2 of that code -> version:4. RESULT_BUSY while another change is under way. */
-  OP_CODE_COMMIT = 15
+  OP_CODE_COMMIT = 15,
+  /* call:2 channel:1 spacing:1. Wakes dozing motes and moves them to `channel`. This mote, and each
+   * that hears it, sends FRAME_WAKE about every 64 `spacing` ticks for WAKE_SECONDS on the channel
+   * that it had, in STATE_WAITING. Call ids are not 0. RESULT_BUSY in any other state. */
+  OP_WAKE = 16
 };
 
 enum {
@@ -70,9 +78,10 @@ enum {
 enum { STATE_WAITING = 0, STATE_LISTENING = 1, STATE_SENDING = 2, STATE_RUNNING = 3 };
 
 enum {
-  RUN_ADAPT = 1, /* track links and repair the tree */
-  RUN_FLOOD = 2, /* every mote that holds the plan broadcasts a piece of it each round */
-  RUN_STOP = 4   /* set by OP_STOP */
+  RUN_ADAPT = 1,  /* track links and repair the tree */
+  RUN_FLOOD = 2,  /* every mote that holds the plan broadcasts a piece of it each round */
+  RUN_STOP = 4,   /* set by OP_STOP */
+  RUN_JOINING = 8 /* time goes out in every beat, and not ever more seldom */
 };
 
 enum {
@@ -80,22 +89,30 @@ enum {
   EVENT_SENT = 2, /* burst:2, when the last beacon has left */
   /* run:2 round:4 version:4 parent:1 flags:1 reading:2 count:1 sum:4 min:2 max:2
    * tx_ticks:2 rx_ticks:4 control_ticks:4 sent:1 members:8 heard:(motes + 7) / 8
+   * wakes:2 tries:1 channel:1
    * The aggregate is what the mote sent on, its own reading included. `control_ticks` is the part
    * of the radio time outside the data slots. `sent` has a SENT_* bit for each control frame.
    * `heard` marks the children whose packet came, by label, bit i % 8 of byte i / 8. `members`
-   * marks who is in the aggregate, among the MEMBER_PAGE labels of page round % pages. */
-  EVENT_ROUND = 3
+   * marks who is in the aggregate, among the MEMBER_PAGE labels of page round % pages.
+   * The radio's times and `wakes`, how often it was switched on, count from the report before.
+   * `tries` is the data packets sent, and `channel` that of the last. */
+  EVENT_ROUND = 3,
+  /* run:2 round:4 figures:3, from the sink. The mote with label round / 2 % motes gives two figures
+   * of 12 bits: in an even round its mean tx and rx ticks a round, in an odd one its mean wakes and
+   * its supply in mV. Each is exponent:4 mantissa:8 bits, for mantissa * 2^exponent / 16. The means
+   * leave out the time of joining. */
+  EVENT_METER = 4
 };
 
 enum { ROUND_SEARCHING = 1 /* its clock is in doubt: just joined, or missed several syncs */ };
 
 enum {
-  SENT_SYNC = 1,    /* in its own slot: time, and with RUN_ADAPT its children's losses */
-  SENT_PROBE = 2,   /* in its own slot, heard by all: how well it hears its neighbours */
-  SENT_TREE = 4,    /* in its own slot: an announcement of a new tree */
-  SENT_PLAN = 8,    /* in its own slot: a piece of the plan */
-  SENT_MOVE = 16,   /* in the shared slot: a request or an offer to move */
-  SENT_NEED = 32    /* in the shared slot: a request for the newest tree */
+  SENT_SYNC = 1,  /* in its own slot: time, and with RUN_ADAPT its children's losses */
+  SENT_PROBE = 2, /* in its own slot, heard by all: how well it hears its neighbours */
+  SENT_TREE = 4,  /* in its own slot: an announcement of a new tree */
+  SENT_PLAN = 8,  /* in its own slot: a piece of the plan */
+  SENT_MOVE = 16, /* in the shared slot: a request or an offer to move */
+  SENT_NEED = 32  /* in the shared slot: a request for the newest tree */
 };
 
 /* Why a tree version was made; `mover` took `target` as its parent. */
@@ -108,11 +125,35 @@ enum {
   CAUSE_HOST = 5
 };
 
-/* The plan: motes:1, format (0) and links in the halves of a byte, trust:1, then for each label in turn
- *   id:2 max_children:1 rank:1 source:1 code:1, and `links` times (parent:1 loss:1).
- * `rank` is the control slot: the sink has 0, and a mote comes after its sync `source`, a label
- * (NO_LABEL at the sink, and for a mote timed by the host). `code` is that entry of the Prüfer
- * code, 0 for the last two labels. The pairs are surveyed links to possible parents, padded with
- * NO_LABEL; `loss` is 256 sqrt(1 - PRR), at most 255, worth 16 `trust` samples.
+/* The plan: motes:1 shape:1 trust:1, then for each label in turn
+ *   id:2 max_children:1 rank:1 source:1 code:1, and `links` possible parents, padded with NO_LABEL.
+ * `shape` is 16 format + links. `rank` is the control slot: the sink has 0, and a mote comes after
+ * its sync `source`, a label (NO_LABEL at the sink, and for a mote timed by the host). `code` is
+ * that entry of the Prüfer code, 0 for the last two labels.
+ *
+ * FORMAT_FIRST: a possible parent is parent:1 loss:1. `loss` is 256 sqrt(1 - PRR), at most 255, and
+ * is worth 16 `trust` samples.
+ *
+ * FORMAT_SINGLE: the same, and after the records sync_seconds:1, then each label's backup:1, a
+ * second sync source or NO_LABEL. `sync_seconds` is the longest time between syncs at the usual
+ * guard.
+ *
+ * FORMAT_RETRIES: a possible parent is parent:1 link:2, the best first. After the backups come
+ * tries:1 hops:2 palette:4 allowance:3, then each label's share:1. `hops` are the four channels on
+ * which control frames take turns and `palette` the eight that links choose from, as channel - 11
+ * in half a byte each, the first highest. The low 12 bits of `link` are each try's place in the
+ * palette, the first lowest; the next two are its tries - 1; the rest are LINK_* bits. A link to a
+ * parent that is not listed has every try, acknowledged, on the palette's first channels. In a
+ * round a mote earns allowance (1 + share / 64) of the units of COST_*, or without limit at a share
+ * of 255.
+ *
  * A plan is known by its CRC-16 (as the serial line's), with 1 standing in for 0. */
-enum { PLAN_MAX = 3008, PLAN_HEADER = 3, PLAN_RECORD = 6, PLAN_LINKS_MAX = 8 };
+enum { PLAN_MAX = 3520, PLAN_HEADER = 3, PLAN_RECORD = 6, PLAN_LINKS_MAX = 8, TRIES_MAX = 4 };
+enum { FORMAT_FIRST = 0, FORMAT_SINGLE = 1, FORMAT_RETRIES = 2 };
+enum { FIRST_FORMAT_SYNC_SECONDS = 8, SYNC_SECONDS_MAX = 32, NO_ALLOWANCE = 255 };
+#define LINK_ACKNOWLEDGED 0x4000u
+#define LINK_LOSSY 0x8000u /* expected to lose rounds now and then, which is no reason to move */
+
+/* A tick of sending, a tick of listening and switching the radio on, in the ratio of their energy:
+ * 80 mW, 60 mW (Shan et al., Fig. 3), and 2 ms at 6.7 mW. */
+enum { COST_TX = 4, COST_RX = 3, COST_WAKE = 22 };

@@ -7,7 +7,7 @@
 #define BOARD_BUILD 0
 #endif
 
-enum { SUPPLY_MV = 3000, READING_BASE = 2048, READING_SPREAD = 1024 };
+enum { READING_BASE = 2048, READING_SPREAD = 1024 };
 
 static POINTER(board_t) current;
 
@@ -66,13 +66,15 @@ void port_info(port_info_t *info) {
   memset(info, 0, sizeof *info);
   memcpy(info->uid, current->uid, PORT_UID_SIZE);
   info->build = BOARD_BUILD;
-  info->supply_mv = SUPPLY_MV;
+  info->supply_mv = current->supply_mv;
   info->platform = PORT_MOCK;
 }
 
 void port_led(uint8_t on) { current->led = on; }
 uint16_t port_load_id(void) { return current->stored_id; }
 void port_store_id(uint16_t id) { current->stored_id = id; }
+uint16_t port_load_network(void) { return current->stored_network; }
+void port_store_network(uint16_t network) { current->stored_network = network; }
 uint8_t port_load_channel(void) { return current->stored_channel; }
 void port_store_channel(uint8_t channel) { current->stored_channel = channel; }
 
@@ -122,6 +124,7 @@ void board_view(board_t *board, board_view_t *view) {
   view->run = view->running ? run->id : 0;
   view->round = view->running ? timebase->round : 0;
   view->round_start = view->running ? timebase->start : 0;
+  view->has_data = view->running && timebase->has_data;
   view->version = tree->in_use.version;
   view->motes = plan->label == NO_LABEL ? 0 : plan->motes;
   memcpy(view->code, tree->in_use.code, sizeof view->code);

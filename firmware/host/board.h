@@ -18,6 +18,7 @@ typedef struct {
   uint32_t tx_ticks;
   uint32_t rx_ticks;
   uint32_t sensor; /* any seed but 0 */
+  uint16_t supply_mv;
   uint8_t uid[6];
 
   /* Of the call under way. */
@@ -26,6 +27,7 @@ typedef struct {
 
   /* Kept across boots. */
   uint16_t stored_id;
+  uint16_t stored_network;
   uint8_t stored_channel;
 
   /* Set by the core. The caller takes the serial bytes and zeroes `serial_size`. */
@@ -49,6 +51,7 @@ typedef struct {
   uint32_t version;
   uint16_t run;
   uint8_t running;
+  uint8_t has_data;
   uint8_t motes;
   uint8_t code[250];
 } board_view_t;

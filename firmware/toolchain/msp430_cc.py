@@ -17,7 +17,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 LLVM = "14"
-CLANG = [f"clang-{LLVM}", "--target=msp430", "-ffreestanding", "-Os"]
+CLANG = [f"clang-{LLVM}", "--target=msp430", "-ffreestanding", "-Oz"]
 
 _WIDENING = re.compile(r"SUBREG_TO_REG 0, ([^,]+), %subreg\.subreg_8bit")
 _SUBTRACTION = re.compile(
@@ -64,7 +64,7 @@ def select_instructions(
     program = scratch / "program.bc"
     _run(f"llvm-link-{LLVM}", *modules, "-o", program)
     if export:
-        passes = ["-passes=internalize,default<Os>", f"-internalize-public-api-list={export}"]
+        passes = ["-passes=internalize,default<Oz>", f"-internalize-public-api-list={export}"]
         _run(f"opt-{LLVM}", *passes, program, "-o", program)
     return _run(f"llc-{LLVM}", "-O2", "-stop-after=finalize-isel", program, "-o", "-")
 

@@ -52,8 +52,8 @@ def network(seed):
                 for link in rng.sample([(src, dst), (dst, src)], rng.choice([1, 2, 2, 2])):
                     links[link] = rng.uniform(0.6, 1)
     plan = make_plan(Tree(0, parents), Survey.from_prr(links), bounds)
-    period = max(schedule.ticks(rng.choice([0, 1, 1, 3])), schedule.shortest_period(plan))
-    header = [seed, len(motes), period, schedule.guard_ticks(plan), plan.tag, len(plan.blob)]
+    period = max(schedule.ticks(rng.choice([0, 1, 1, 3])), plan.shape.shortest_period)
+    header = [seed, len(motes), period, plan.shape.guard(period), plan.tag, len(plan.blob)]
     prrs = [round(links.get((src, dst), 0), 3) for src in motes for dst in motes]
     return " ".join(map(str, [*header, *plan.blob, *bounds.values(), *prrs]))
 
@@ -82,7 +82,7 @@ def test_trees_stay_sound_and_motes_agree_in_the_end(tmp_path):
     ("file", "safeguard", "complaint"),
     [
         ("aggregate.c", " || bit_test(aggregate->heard, frame->sender)", "counted twice"),
-        ("tree.c", "tree->counts[label] > ", "child bound"),
+        ("tree.c", "tree->children[label] <= ", "child bound"),
     ],
 )
 def test_the_checks_catch_a_core_without_a_safeguard(tmp_path, file, safeguard, complaint):
@@ -90,7 +90,7 @@ def test_the_checks_catch_a_core_without_a_safeguard(tmp_path, file, safeguard, 
         shutil.copytree(FIRMWARE / folder, tmp_path / folder)
     source = tmp_path / "core" / file
     assert safeguard in source.read_text("utf-8")
-    weakened = "" if file == "aggregate.c" else "tree->counts[label] > 9 + "
+    weakened = "" if file == "aggregate.c" else "tree->children[label] <= 9 + "
     source.write_text(source.read_text("utf-8").replace(safeguard, weakened), "utf-8")
     if file == "tree.c":  # a mover also checks for room before it asks
         repair = tmp_path / "core" / "tree.c"

@@ -29,15 +29,10 @@ def complete(reports, motes):
 def test_python_has_the_timing_of_the_firmware():
     header = (Path(__file__).parents[2] / "firmware/core/timing.h").read_text("utf-8")
     constants = re.findall(r"^  (\w+) = (\d+)", header, re.MULTILINE)
-    assert len(constants) == 8
+    assert len(constants) == 11
     assert {name: getattr(schedule, name) for name, _ in constants} == {
         name: int(value) for name, value in constants
     }
-
-
-def test_python_knows_when_a_mote_wakes():
-    source = (Path(__file__).parents[2] / "firmware/core/schedule.c").read_text("utf-8")
-    assert int(re.search(r"ROUND_LEAD_TICKS = (\d+)", source)[1]) == schedule.ROUND_LEAD_TICKS
 
 
 @pytest.mark.parametrize("motes", [4, 65, 66])
@@ -155,7 +150,7 @@ def test_a_stop_at_the_sink_reaches_everyone():
     rig = Rig(perfect(BINARY), BINARY).start()
     rig.run(20)
     rig.call(0, messages.stop(tell=True))
-    rig.run(16)
+    rig.run(32 + 16)  # to the next sync, and some beats
     assert {rig.call(mote, messages.status()).state for mote in rig.motes} == {State.WAITING}
 
 

@@ -14,7 +14,7 @@ from testbed.controller.protocol.framing import Deframer
 
 REPLAY = Path(__file__).parent / "replay"
 RUNS = int(os.environ.get("TESTBED_FUZZ_RUNS", 60_000))
-SOUND_FRAME, ACCEPT_PLAN, SNAPSHOT_EVERY = 5, 6, 8  # as in fuzz.c
+SOUND_FRAME, ACCEPT_PLAN, SNAPSHOT_EVERY = 6, 7, 8  # as in fuzz.c
 SANITIZE = ["-g", "-O1", "-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all"]
 
 pytestmark = pytest.mark.slow

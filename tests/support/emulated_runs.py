@@ -21,10 +21,8 @@ def start_run(emulation, parents, *, flags=0, period=1.0, bound=250, survey=None
     motes = zip(emulation.ids, emulation.link.motes, strict=True)
     outcome = emulation.link.run({port: dialogues.install(plan, mote) for mote, port in motes})
     assert not outcome.failures, outcome.failures
-    ticks = max(schedule.ticks(period), schedule.shortest_period(plan))
-    settings = messages.RunSettings(
-        7, ticks, schedule.guard_ticks(plan), 26, 31, wire.RunFlag(flags)
-    )
+    ticks = max(schedule.ticks(period), plan.shape.shortest_period)
+    settings = messages.RunSettings(7, ticks, plan.shape.guard(ticks), 26, 31, wire.RunFlag(flags))
     emulation.call(SINK, messages.start(settings, 0, 3000))
     return plan, ticks / wire.TICKS_PER_SECOND
 

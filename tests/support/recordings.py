@@ -5,12 +5,12 @@ import random
 import struct
 from collections import defaultdict
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 from unittest import mock
 
-from rig import Rig, air_of
+from rig import Rig, air_of, retry_plan
 
 from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
@@ -19,7 +19,7 @@ from testbed.controller.protocol.plan import make_plan
 from testbed.controller.protocol.wire import MOTES_MAX, RunFlag
 from testbed.firmware._core import ffi, lib
 
-BOOT, ALARM, RADIO_DONE, SERIAL, FRAME = range(5)
+BOOT, ALARM, RADIO_DONE, SERIAL, FRAME, RADIO_TIME = range(6)
 
 
 class Event(NamedTuple):
@@ -48,6 +48,9 @@ class _Recorder:
 
     def _note(self, board, event, asked):
         recording = self.recordings[int.from_bytes(bytes(board.uid)[-2:], "big")]
+        if event.kind in (RADIO_DONE, FRAME):
+            times = struct.pack("<II", board.tx_ticks, board.rx_ticks)
+            recording.events.append(Event(RADIO_TIME, event.now, times))
         recording.events.append(event)
         recording.frames_sent += bool(asked & lib.ASKED_RADIO and board.radio == lib.RADIO_SEND)
         return asked
@@ -135,7 +138,24 @@ def largest():
     return 1, 4
 
 
-SCENARIOS = (survey, repair, largest)
+def retries():
+    """Dozing motes are woken for a plan with retries; a channel is jammed, and a relay dies."""
+    rig = Rig(_mesh(8, 0.8), {mote: mote // 2 for mote in range(2, 9)})
+    rig.plan = retry_plan(rig.tree, rig.air, allowance=1250)
+    rig.call(1, messages.wake(9, 15, 4000))
+    rig.link.sleep(10)
+    rig.start(RunFlag.ADAPT | RunFlag.FLOOD, period=5, usb=[1]).run(10)
+    rig.call(1, messages.start(replace(rig.settings, flags=RunFlag.ADAPT), 0, 0))
+    rig.network.medium.jammed.add(15)
+    rig.run(40)
+    rig.network.kill(2)
+    rig.run(40)
+    rig.network.reboot(2)
+    rig.run(40)
+    return 1, 3, 2
+
+
+SCENARIOS = (survey, repair, largest, retries)
 
 
 @cache

@@ -1,13 +1,16 @@
 """Drives mock motes with bare commands, so that tests of the firmware do not rest on operations."""
 
+import math
 from collections import defaultdict
 
 from testbed.analysis.survey import Survey
+from testbed.analysis.sync_tree import prr_among, sync_tree
 from testbed.analysis.tree import Tree
+from testbed.analysis.tries import Choice, RetryPlan, Tries
 from testbed.controller.mock import MockNetwork
 from testbed.controller.mock.air import SurveyAir
 from testbed.controller.protocol import messages, schedule, wire
-from testbed.controller.protocol.plan import make_plan
+from testbed.controller.protocol.plan import make_plan, make_retry_plan
 from testbed.controller.transport.link import SerialLink
 
 
@@ -15,6 +18,24 @@ def air_of(links, both_ways=True):
     if both_ways:
         links = {(dst, src): prr for (src, dst), prr in links.items()} | links
     return SurveyAir([Survey.from_prr(links)])
+
+
+def retry_plan(tree, air, *, channels=(15, 20, 25, 26), allowance=math.inf, bound=3, own=None):
+    """Every try is acknowledged, but for the motes in `own`. Any link may serve for repair."""
+    survey, motes = air.survey(channels[0]), tree.labelled_motes
+
+    def choices(mote):
+        others = sorted(
+            (-prr, to) for (src, to), prr in survey.links.items() if src == mote and prr
+        )
+        parents = dict.fromkeys([tree.parents[mote], *(to for _, to in others)])
+        tries = (own or {}).get(mote, Tries(tuple(channels), acknowledged=True))
+        return [Choice(parent, tries) for parent in parents]
+
+    listed = {mote: choices(mote) for mote in tree.parents}
+    plan = RetryPlan(tree, listed, dict.fromkeys(motes, bound), list(dict.fromkeys(channels)))
+    shape = schedule.RoundShape(sync_tree(prr_among(survey, motes)), len(channels), retries=True)
+    return make_retry_plan(plan, shape, dict.fromkeys(motes, allowance))
 
 
 class Rig:
@@ -44,9 +65,9 @@ class Rig:
         """Give the plan to the motes in `usb` (default: all) and start a run at the sink."""
         outcome = self.link.run({self.motes[m]: self.upload(m) for m in usb or self.motes})
         assert not outcome.failures, outcome.failures
-        ticks = max(schedule.ticks(period), schedule.shortest_period(self.plan))
+        ticks = max(schedule.ticks(period), self.plan.shape.shortest_period)
         self.period = ticks / wire.TICKS_PER_SECOND
-        guard = schedule.guard_ticks(self.plan)
+        guard = self.plan.shape.guard(ticks)
         self.settings = messages.RunSettings(run, ticks, guard, 26, 31, wire.RunFlag(flags))
         self.call(self.sink, messages.start(self.settings, 0, 3000))
         return self

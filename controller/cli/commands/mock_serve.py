@@ -65,10 +65,11 @@ def serve(
 
 def _write_config(path: Path, text: str) -> None:
     from ....analysis.errors import InputError
+    from ....analysis.formats.writing import write_whole
 
     try:
         if path.is_file() and not path.read_bytes().startswith(_HEADING.strip().encode()):
             raise InputError(f"{path} exists and `mock serve` did not write it. Name another file.")
-        path.write_text(f"{_HEADING}\n{text}", "utf-8")
+        write_whole(path, f"{_HEADING}\n{text}".encode())
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None

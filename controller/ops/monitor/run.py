@@ -22,7 +22,7 @@ from ...transport.link import Task, safe_interrupts
 from ..deploy import require_sink
 from ..fleet import Fleet, ignore, require_settings
 from ..network.air_run import STARTS, AirRun, SinkLost
-from ..network.attendance import Rescue, settle, spread_plan, wait_for_all
+from ..network.attendance import Rescue, settle, spread_plan, wait_for_all, wake_motes
 from ..network.collector import Gathered
 from ..network.tally import tally
 from .changes import TreeTracker
@@ -83,7 +83,8 @@ def resume_monitor(
     if rounds is not None or duration is not None:
         settings = replace(settings, rounds=rounds, duration=duration)
     settings = replace(settings, label=label or settings.label)
-    run = replace(run, settings={**run.settings, **settings.stored(deployment)})
+    slots = {"guard_ticks": run.settings["guard_ticks"]}  # power traces are read against them
+    run = replace(run, settings={**run.settings, **settings.stored(deployment), **slots})
     resumed = _Monitor(fleet, store, run, deployment, on_progress)
     if resumed.rounds_left < 0 or (resumed.rounds_left == 0 and run.status != "running"):
         limit = "--rounds" if settings.duration is None else "--duration"
@@ -253,16 +254,19 @@ class _Monitor:
     def _start(self) -> AirRun:
         self.fleet.stop()
         self.wanted_tree = self.injection = None
-        period, flags = self.run.settings["period_ticks"], RunFlag(0)
+        period, flags = self.run.settings["period_ticks"], RunFlag.JOINING
         if self.settings.adapts:
             flags |= RunFlag.ADAPT
         if not self.all_wired:
             flags |= RunFlag.FLOOD
-            # A mote that lacks the plan gets a piece each round, which at this period takes ages.
-            if period > _SLOW_PERIOD + schedule.shortest_period(self.plan):
+            # A mote shows that it has the plan only once a round, which at this period takes ages.
+            if period > _SLOW_PERIOD + self.plan.shape.shortest_period:
                 spread_plan(self.fleet, self.deployment, self.wired, self._report_joined)
                 self.fleet.stop(by_radio=True)
-        air = AirRun.of(self.fleet, self.deployment, self.wired, period, flags)
+            else:
+                wake_motes(self.fleet, self.deployment)
+        guard = self.run.settings["guard_ticks"]
+        air = AirRun.of(self.fleet, self.deployment, self.wired, period, flags, guard)
         air.start()
         latest = next(reversed(self.recorder.changes.values()), None)
         if latest and latest.parents != self.deployment.tree.parents:
@@ -281,8 +285,7 @@ class _Monitor:
         joined = wait_for_all(air, rounds, self._report_joined)
         if missing := sorted(set(self.plan.motes) - joined):
             self.fleet.warn(f"Counting rounds without waiting longer for {name_motes(missing)}.")
-        if air.settings.flags & RunFlag.FLOOD:
-            settle(air, rounds)
+        settle(air, rounds)
 
     def _report_joined(self, motes: set[int]) -> None:
         self._report(len(motes))

@@ -66,7 +66,7 @@ class MonitorSettings:
         return left
 
     def period_ticks(self, plan: MotePlan) -> int:
-        shortest = schedule.shortest_period(plan)
+        shortest = plan.shape.shortest_period
         if self.period is None:
             return math.ceil(shortest / TICKS_PER_SECOND) * TICKS_PER_SECOND
         if schedule.ticks(self.period) < shortest:
@@ -88,7 +88,7 @@ class MonitorSettings:
         return {
             "rounds": self.rounds,
             "period_ticks": self.period_ticks(plan),
-            "guard_ticks": schedule.guard_ticks(plan),
+            "guard_ticks": plan.shape.guard(self.period_ticks(plan)),
             "channel": deployment.channel,
             "power": deployment.power,
             "adapt": self.adapts,

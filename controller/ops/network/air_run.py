@@ -14,7 +14,7 @@ from ....analysis.errors import RunError
 from ....db.deployments import Deployment
 from ...protocol import messages, schedule
 from ...protocol.dialogues import install
-from ...protocol.messages import Booted, Dialogue, Failure, MoteStatus, Report, RunSettings
+from ...protocol.messages import Booted, Dialogue, Failure, Figures, MoteStatus, Report, RunSettings
 from ...protocol.plan import MotePlan
 from ...protocol.wire import TICKS_PER_SECOND, RunFlag
 from ...transport.link import Task
@@ -24,7 +24,7 @@ from .collector import Collector, Gathered
 STARTS = 3  # in a row that lose the sink, before giving up
 _FIRST_ROUND_DELAY = schedule.ticks(0.1)
 _SINK_PATIENCE = 30.0  # seconds
-_REJOIN_ROUNDS = 24  # six syncs, for a rebooted sink to find its run again
+_REJOIN_ROUNDS, _REJOIN_SYNCS = 24, 4  # for a rebooted sink to find its run again
 _SLOWEST_EMULATOR = 0.02  # mote seconds in a second; bounds the wait for a mote whose clock is dead
 _RETIME_EVERY = 5.0  # seconds
 
@@ -44,13 +44,17 @@ class AirRun:
         channel: int,
         power: int,
         flags: RunFlag,
+        guard: int | None = None,
     ) -> None:
         """`wired` are the motes to talk to over USB, the sink among them."""
         self.fleet, self.plan, self.wired = fleet, plan, wired
         self.sink = plan.motes[0]
-        guard = schedule.guard_ticks(plan)
+        guard = guard or plan.shape.guard(period_ticks)
         self.settings = RunSettings(fleet.fresh_id(), period_ticks, guard, channel, power, flags)
         self.period = period_ticks / TICKS_PER_SECOND
+        adapt = RunFlag.ADAPT in flags
+        self.sync_seconds = plan.shape.sync_ticks(period_ticks, adapt=adapt) / TICKS_PER_SECOND
+        self.figures: list[Figures] = []  # for whoever wants them to take
         self._link = fleet.link
         self._ids = {fleet.motes[mote]: mote for mote in wired}
         self._host_timed = [mote for mote in plan.host_timed if mote in wired]
@@ -60,14 +64,28 @@ class AirRun:
         self._sink_seen: tuple[float, float] | None = None  # its uptime and our time, when asked
         self._sink_idle = 0.0  # its seconds since it last reported
         self._shortest_lag = math.inf
+        self._paced_from: tuple[float, float] | None = None
 
     @classmethod
     def of(
-        cls, fleet: Fleet, deployed: Deployment, wired: Collection[int], period: int, flags: RunFlag
+        cls,
+        fleet: Fleet,
+        deployed: Deployment,
+        wired: Collection[int],
+        period: int,
+        flags: RunFlag,
+        guard: int | None = None,
     ) -> Self:
         plan, channel, power = MotePlan(deployed.plan), deployed.channel, deployed.power
         return cls(
-            fleet, plan, wired, period_ticks=period, channel=channel, power=power, flags=flags
+            fleet,
+            plan,
+            wired,
+            period_ticks=period,
+            channel=channel,
+            power=power,
+            flags=flags,
+            guard=guard,
         )
 
     def start(self) -> None:
@@ -80,9 +98,8 @@ class AirRun:
         self._link.events.clear()
         self._expect_sink()
 
-    def set_flood(self, on: bool) -> None:
-        """Whether motes keep broadcasting the plan."""
-        flags = self.settings.flags | RunFlag.FLOOD if on else self.settings.flags & ~RunFlag.FLOOD
+    def set_flags(self, which: RunFlag, on: bool) -> None:
+        flags = self.settings.flags | which if on else self.settings.flags & ~which
         if flags != self.settings.flags:
             self.settings = replace(self.settings, flags=flags)
             self._link.submit(self.fleet.motes[self.sink], self._update_flags())
@@ -127,6 +144,8 @@ class AirRun:
                 newest = max(newest, event.round)
                 if mote == self.sink:
                     self._expect_sink()
+            elif isinstance(event, Figures) and event.run == self.settings.run:
+                self.figures.append(event)
             elif isinstance(event, Booted):
                 self._check(mote)
         self._collector.note_round(newest)
@@ -169,15 +188,20 @@ class AirRun:
             self._collector.note_round(status.next_round - 1)
         else:
             self._check(self.sink)
-        if self._sink_idle > _REJOIN_ROUNDS * self.period + 2:
+        if (
+            self._sink_idle
+            > max(_REJOIN_ROUNDS * self.period, _REJOIN_SYNCS * self.sync_seconds) + 2
+        ):
             raise SinkLost(f"{self.fleet.motes[self.sink]}, the sink, dropped out of the run.")
 
     def _retime(self) -> None:
         """Pass the sink's time to the motes that cannot hear it."""
         self._retime_at = self._link.clock.now() + _RETIME_EVERY
-        # The time from one status to the next is the delay from the sink, through us, to a mote.
-        first, status = self._ask_sink(), self._ask_sink()
-        lag = (status.uptime_ticks - first.uptime_ticks) % 2**32
+        # The round trip of one request is the delay from the sink, through us, to a mote. A second
+        # request would not do: a forwarder may hold back a reply that follows another closely.
+        asked_at = self._link.clock.now()
+        status = self._ask_sink()
+        lag = round((self._link.clock.now() - asked_at) * self._pace(status) * TICKS_PER_SECOND)
         self._shortest_lag = min(self._shortest_lag, lag)
         if status.run != self.settings.run or lag > self._shortest_lag + self.settings.guard_ticks:
             return
@@ -190,6 +214,14 @@ class AirRun:
             if not self.fleet.motes[mote].tasks
         }
         self._link.run(timings, BRIEF_PATIENCE / 2)
+
+    def _pace(self, status: MoteStatus) -> float:
+        """The sink's seconds in one of ours, which only in an emulator is far from 1."""
+        now = self._link.clock.now()
+        uptime, then = self._paced_from = self._paced_from or (status.uptime, now)
+        if status.uptime < uptime:
+            self._paced_from = None
+        return (status.uptime - uptime) / (now - then) if status.uptime > uptime + 1 else 1.0
 
     def _set_clock(self, mote: int, number: int, delay: int) -> Dialogue[None]:
         with suppress(messages.Silent, messages.Unplugged):  # there will be a next time

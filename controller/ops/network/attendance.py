@@ -1,32 +1,35 @@
 """Who has joined a run, and when to flood the plan for those on batteries who have not."""
 
+import math
 from collections.abc import Callable, Collection, Iterator
 
 from ....db.deployments import Deployment
-from ...protocol import schedule
+from ...protocol import messages, schedule
 from ...protocol.dialogues import plan_pieces
 from ...protocol.plan import MotePlan
-from ...protocol.wire import MEMBER_PAGE, RoundFlag, RunFlag
+from ...protocol.wire import MEMBER_PAGE, WAKE_SECONDS, RoundFlag, RunFlag
 from ..fleet import Fleet
 from .air_run import STARTS, AirRun, SinkLost
 from .collector import Gathered
 from .tally import vouched
 
-_WIRED_PATIENCE = 48  # rounds; twelve syncs
-_RADIO_PATIENCE = 150  # rounds; a mote left in an older run gives that up after 128
-_SCAN_SECONDS = 120  # a mote on another channel starts to scan after 20 s, and takes 16 s a pass
-_LONGEST_WAIT_SECONDS = 900
+_OLD_RUN_SECONDS = 400  # a mote left in an older run has given it up by then
+_WIRED_SECONDS = 60
 _FEWEST_ROUNDS = 16
+_WEAK_LINK_ROUNDS = 48
+_CALMING_BEATS, _BEAT_SECONDS = 4, 8  # as in firmware/core/run.c; a beat is seldom longer
+_WAKE_SPACING_S = 0.012  # half of a dozing mote's glance; more where so many calls would collide
+_SLOWEST_EMULATOR = 50  # of our seconds for one of its own
 _RESCUE_AFTER = 64  # rounds for which a battery mote is missing
+_LONGEST_WAIT_SECONDS = 900
 
 
 def _patience(run: AirRun, by_radio: bool) -> float:
     """Rounds to wait for one more mote."""
-    rounds: float = _WIRED_PATIENCE
+    rounds = max(_WEAK_LINK_ROUNDS, _WIRED_SECONDS / run.period)
     if by_radio:
         pages = len(run.plan.motes) / MEMBER_PAGE
-        rounds = _RADIO_PATIENCE + 10 * plan_pieces(run.plan) + 20 * pages
-        rounds = max(rounds, _SCAN_SECONDS / run.period)
+        rounds = max(10 * plan_pieces(run.plan) + 20 * pages, _OLD_RUN_SECONDS / run.period)
     return max(_FEWEST_ROUNDS, min(rounds, _LONGEST_WAIT_SECONDS / min(run.period, 60)))
 
 
@@ -68,8 +71,9 @@ def spread_plan(
     Only a mote that has checked and decoded the plan can get its reading into the aggregate.
     """
     plan = MotePlan(deployment.plan)
+    wake_motes(fleet, deployment)
     for _ in range(STARTS):
-        run = AirRun.of(fleet, deployment, wired, schedule.shortest_period(plan), RunFlag.FLOOD)
+        run = AirRun.of(fleet, deployment, wired, plan.shape.shortest_period, RunFlag.FLOOD)
         try:
             run.start()
             wait_for_all(run, run.rounds(), on_joined)
@@ -79,10 +83,25 @@ def spread_plan(
 
 
 def settle(run: AirRun, rounds: Iterator[Gathered]) -> None:
-    """End the flood, and give battery motes the two syncs from which they learn their drift."""
-    run.set_flood(False)
-    for _ in range(2 * schedule.sync_interval(run.settings.period_ticks) + 1):
+    """Let syncs become rare, and pass over the rounds that still have one in every beat."""
+    run.set_flags(RunFlag.FLOOD | RunFlag.JOINING, False)
+    for _ in range(math.ceil(_CALMING_BEATS * min(1.0, _BEAT_SECONDS / run.period))):
         next(rounds)
+
+
+def wake_motes(fleet: Fleet, deployment: Deployment) -> None:
+    """Have the sink rouse battery motes that doze, and bring them to the deployment's channel."""
+    motes, sink = len(deployment.tree.labelled_motes), deployment.tree.sink
+    spacing = schedule.ticks(max(_WAKE_SPACING_S, motes * _WAKE_SPACING_S / 48))
+    call = messages.wake(fleet.fresh_id(), deployment.channel, spacing)
+    if fleet.ask([sink], lambda _: call):
+        # By the sink's clock, which in an emulator is not ours.
+        first = status = fleet.ask_status([sink]).get(sink)
+        for _ in range(_SLOWEST_EMULATOR * WAKE_SECONDS):
+            if not first or not status or not 0 <= status.uptime - first.uptime < WAKE_SECONDS:
+                return
+            fleet.link.sleep(1)
+            status = fleet.ask_status([sink]).get(sink)
 
 
 class Rescue:
@@ -113,6 +132,6 @@ class Rescue:
             self._flood_until = now + 2 * plan_pieces(self._run.plan) + _FEWEST_ROUNDS
             self._not_before = self._flood_until + self._wait
             self._wait *= 2
-        self._run.set_flood(now < self._flood_until)
+        self._run.set_flags(RunFlag.FLOOD, now < self._flood_until)
         newly, self._named = missing - self._named, missing | self._named
         return newly

@@ -1,7 +1,7 @@
 """What one round's reports prove. Whatever they leave open is None, never a loss. No I/O."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ....analysis.tree import Tree
 from ....db.rounds import MoteRound
@@ -56,11 +56,12 @@ def tally(
     return Tally(sink.readings == len(motes), correct, rows)
 
 
-def _own_figures(report: Report | None) -> tuple[int, ...]:
+def _own_figures(report: Report | None) -> tuple[Any, ...]:
     if report is None:
         return ()
     radio = report.tx_ticks, report.rx_ticks, report.control_ticks
-    return report.reading, *radio, report.sent, report.heard.bit_count()
+    data = report.wakes, report.tries, report.channel or None
+    return report.reading, *radio, report.sent, report.heard.bit_count(), *data
 
 
 def _reached(motes: Sequence[int], reports: Mapping[int, Report]) -> tuple[dict[int, bool], bool]:

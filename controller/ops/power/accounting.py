@@ -1,7 +1,7 @@
 """Energy for each round and mote, lifetimes, and what planning can take from past runs."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -23,6 +23,7 @@ _DATA_SEND_S = TX_SETUP_S + air_s(PACKET_BYTES)
 _CONTROL_BURST_S, _MOST_CONTROL_BURSTS = 1.7e-3, 7  # a sync frame; more time is one long search
 _SAME_COSTS = ("period_ticks", "guard_ticks", "power", "adapt")  # settings that a fit depends on
 _DAY_S = 86400
+_ROUNDS_IN_MEMORY = 200
 
 
 class _Parts(NamedTuple):
@@ -141,17 +142,25 @@ def run_energy(
 
 def round_energies(store: Store, run_id: int) -> list[RoundEnergy]:
     """By round and mote. A mote has no row for a round that it neither reported nor had metered."""
+    return list(each_round_energy(store, run_id))
+
+
+def each_round_energy(store: Store, run_id: int) -> Iterator[RoundEnergy]:
+    """The same, with only a few rounds' reports in memory."""
     record, fit = load_record(store, run_id), _run_fit(store, run_id)
     children = [tree.child_counts() for _, tree in record.trees]
-    rows = {}
-    for (number, mote), ticks in radio_times(store, run_id).items():
-        count = children[record.tree_index(number)][mote]
-        parts = _estimate(ticks, mote, count, record, fit)
-        rows[number, mote] = RoundEnergy(mote, number, "estimated", count, *parts)
-    for mote, rounds in measured_rounds(store, run_id).items():
-        for number, each in rounds.items():
-            rows[number, mote] = RoundEnergy(mote, number, "measured", each.children, *_parts(each))
-    return [rows[key] for key in sorted(rows)]
+    measured = measured_rounds(store, run_id)
+    for first in range(0, record.rounds, _ROUNDS_IN_MEMORY):
+        page, rows = range(first, first + _ROUNDS_IN_MEMORY), {}
+        for (number, mote), ticks in radio_times(store, run_id, page).items():
+            count = children[record.tree_index(number)][mote]
+            parts = _estimate(ticks, mote, count, record, fit)
+            rows[number, mote] = RoundEnergy(mote, number, "estimated", count, *parts)
+        for mote, rounds in measured.items():
+            for each in filter(None, map(rounds.get, page)):
+                row = RoundEnergy(mote, each.round, "measured", each.children, *_parts(each))
+                rows[each.round, mote] = row
+        yield from (rows[key] for key in sorted(rows))
 
 
 def fitted_model(store: Store, *, simulated: bool) -> FittedModel | None:

@@ -15,6 +15,7 @@ from ....db.power import delivered_packets
 from ....db.rounds import Round, count_rounds, load_rounds, load_tree_changes
 from ....db.runs import Run, load_run
 from ...protocol import schedule
+from ...protocol.plan import MotePlan
 from ...protocol.wire import TICKS_PER_SECOND
 
 
@@ -58,13 +59,13 @@ def load_record(store: Store, run_id: int) -> RunRecord:
 
 def timetables(store: Store, record: RunRecord, mote: int) -> list[Timetable]:
     """One for each stretch of the run between restarts."""
-    motes = len(record.deployment.tree.labelled_motes)
+    shape = MotePlan(record.deployment.plan).shape
     guard = int(record.run.settings["guard_ticks"])
-    mark_s = schedule.data_slot_at(motes - 1, motes, guard) / TICKS_PER_SECOND - TX_SETUP_S
+    mark_s = shape.cell_at(shape.motes - 1, 0, guard) / TICKS_PER_SECOND - TX_SETUP_S
     mark_length_s = schedule.MARK_TICKS / TICKS_PER_SECOND + TX_SETUP_S
     spare_s = record.period_s - mark_s - 2 * mark_length_s
-    data_ticks = schedule.data_slot_at(0, motes, guard) - guard - schedule.DATA_SLOT_TICKS / 2
-    slots = [_slots(tree, mote, guard) for _, tree in record.trees]
+    data_ticks = shape.cell_at(0, 0, guard) - guard - schedule.DATA_SLOT_TICKS / 2
+    slots = [_slots(tree, mote, shape, guard) for _, tree in record.trees]
     delivered = delivered_packets(store, record.run.id, mote)
     rounds = load_rounds(store, record.run.id, motes=False)
     stretches = [list(group) for _, group in itertools.groupby(rounds, lambda each: each.segment)]
@@ -96,11 +97,11 @@ def _zero_s(stretch: list[Round], record: RunRecord) -> float:
     return statistics.median(each.time_s - each.air_round * record.period_s for each in stretch[:9])
 
 
-def _slots(tree: Tree, mote: int, guard: int) -> Slots:
+def _slots(tree: Tree, mote: int, shape: schedule.RoundShape, guard: int) -> Slots:
     slot_of = schedule.data_slots(tree)
 
     def switch_on_s(sender: int, early: int) -> float:
-        sfd = schedule.data_slot_at(slot_of[sender], len(slot_of) + 1, guard)
+        sfd = shape.cell_at(slot_of[sender], 0, guard)
         return (sfd - early) / TICKS_PER_SECOND - TX_SETUP_S
 
     children = sorted((c for c, p in tree.parents.items() if p == mote), key=slot_of.__getitem__)

@@ -142,7 +142,7 @@ def test_reset_revives_a_mote_that_was_left_held():
         ({"serial_errors": 9}, "9 to it"),
         ({"radio_faults": 2}, "radio faults (2"),
         ({"platform": 0, "build": 8}, "another build"),
-        ({"protocol": 2}, "speaks protocol 2"),
+        ({"protocol": 1}, "speaks protocol 1"),
     ],
 )
 def test_health_follows_what_the_firmware_reports(change, words):

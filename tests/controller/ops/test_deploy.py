@@ -8,7 +8,7 @@ from testbed.analysis.errors import InputError, RunError
 from testbed.controller.ops.deploy import deploy, plan_for_motes
 from testbed.controller.ops.monitor import monitor
 from testbed.controller.ops.planning import PlanRequest
-from testbed.controller.protocol.wire import Platform, State
+from testbed.controller.protocol.wire import WAKE_SECONDS, Platform, State
 from testbed.db import deployments, runs
 
 
@@ -64,7 +64,7 @@ def test_a_reboot_while_the_plan_is_written_is_made_good(tmp_path):
 def test_a_radio_deployment_outlasts_a_reboot_of_the_sink(tmp_path):
     lab = Lab(tmp_path)
     fleet, planned = lab.fleet(only=[3]), lab.plan()
-    lab.after(0.25, lab.network.reboot, 3)
+    lab.after(WAKE_SECONDS + 1.25, lab.network.reboot, 3)
     assert deploy(fleet, lab.store, planned, via="radio").status == "done"
     assert lab.warned("the sink, dropped out") and held(lab) == dict.fromkeys(MOTES, TREE)
 

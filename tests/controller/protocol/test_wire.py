@@ -9,7 +9,9 @@ CORE = Path(__file__).resolve().parents[3] / "firmware" / "core"
 
 def constants(header):
     code = re.sub(r"/\*.*?\*/", "", (CORE / header).read_text(encoding="utf-8"), flags=re.S)
-    return {name: int(value, 0) for name, value in re.findall(r"(\w+) = (\w+)", code)}
+    return {
+        name: int(value, 0) for name, value in re.findall(r"(\w+) (?:= |(?=0x))(\w+?)u?\b", code)
+    }
 
 
 def test_python_constants_are_those_of_the_header():

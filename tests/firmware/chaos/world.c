@@ -195,6 +195,7 @@ void world_begin(int motes, uint64_t seed) {
     node_t *node = &world.nodes[mote];
     node->board.core = malloc(board_core_size());
     node->board.stored_id = (uint16_t)mote;
+    node->board.stored_network = 0xFFFF;
     node->board.sensor = (uint32_t)below(1 << 30) + 1;
     for (int i = 0; i < 6; i++) node->board.uid[i] = (uint8_t)below(256);
     node->rate = 1 + (2 * uniform() - 1) * 40e-6;

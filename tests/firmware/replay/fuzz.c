@@ -32,7 +32,7 @@ void *checked_memcpy(void *to, const void *from, size_t size) {
     const uint8_t *start;
     size_t size;
   } buffers[] = {SPAN(serial->message), SPAN(frame->sending),    SPAN(plan->bytes),
-                 SPAN(versions->next.code),       SPAN(sink->host_code), SPAN(sink->trial),
+                 SPAN(versions->next.code),       SPAN(sink->draft),
                  SPAN(reports->body[0])};
   const uint8_t *start = to;
   for (size_t index = 0; index < sizeof buffers / sizeof *buffers; index++) {

@@ -8,8 +8,8 @@
 uint16_t replay_frames_sent;
 uint8_t replay_radio, replay_rule_broken;
 
-static uint32_t hash, time_now;
-static uint16_t stored_id;
+static uint32_t hash, time_now, tx_ticks, rx_ticks;
+static uint16_t stored_id, stored_network = 0xFFFF;
 static uint8_t stored_channel, uid[PORT_UID_SIZE];
 
 static void note(uint32_t value) { hash = (hash ^ value ^ hash >> 16) * 16777619UL; }
@@ -31,6 +31,8 @@ void port_led(uint8_t on) { note_call('d', on, 0); }
 uint16_t port_sense(void) { return (uint16_t)(time_now * 40503UL); }
 uint16_t port_load_id(void) { return stored_id; }
 void port_store_id(uint16_t id) { note_call('i', stored_id = id, 0); }
+uint16_t port_load_network(void) { return stored_network; }
+void port_store_network(uint16_t network) { note_call('n', stored_network = network, 0); }
 uint8_t port_load_channel(void) { return stored_channel; }
 void port_store_channel(uint8_t channel) { note_call('c', stored_channel = channel, 0); }
 
@@ -53,8 +55,8 @@ void port_radio_listen(uint32_t from, uint32_t until, uint8_t once) {
 }
 
 void port_radio_time(port_radio_time_t *time) {
-  time->tx = time_now / 300;
-  time->rx = time_now / 100;
+  time->tx = tx_ticks;
+  time->rx = rx_ticks;
 }
 
 void port_serial_write(const uint8_t *bytes, uint8_t length) {
@@ -83,6 +85,9 @@ uint32_t replay_event(uint8_t kind, uint32_t now, const uint8_t *body, uint8_t s
     memcpy(uid, body + 3, sizeof uid);
     replay_radio = REPLAY_OFF;
     mote_boot();
+  } else if (kind == REPLAY_RADIO_TIME && size == 8) {
+    tx_ticks = replay_number(body);
+    rx_ticks = replay_number(body + 4);
   } else if (kind == REPLAY_ALARM) {
     mote_on_alarm();
   } else if (kind == REPLAY_RADIO_DONE && replay_radio != REPLAY_OFF) {

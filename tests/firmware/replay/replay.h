@@ -12,6 +12,7 @@ enum {
   REPLAY_RADIO_DONE,
   REPLAY_SERIAL,     /* bytes */
   REPLAY_FRAME,      /* sfd:4 rssi:1 lqi:1 bytes */
+  REPLAY_RADIO_TIME, /* tx:4 rx:4 */
   REPLAY_KINDS
 };
 enum { REPLAY_HEADER = 6, REPLAY_BOOT_SIZE = 9, REPLAY_FRAME_HEADER = 6 };
