@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from ..config import Config
 from ..protocol.messages import MoteStatus
-from .ids import entry_of
-from .roll import fault_of
+from ..protocol.wire import DEFAULT_NETWORK
+from .findings import WARNINGS, Finding, findings_of
+from .ids import entry_of, is_left_out
+from .roll import air_fault_of, fault_of
 from .sighting import Sighting
 
 _LOW_SUPPLY_MV = 2700  # what writing to flash needs (MSP430F1611 data sheet); USB gives about 3 V
@@ -19,25 +21,24 @@ class Health:
     warnings: tuple[str, ...]
 
 
-def judge(sightings: Sequence[Sighting], config: Config, build: int) -> list[Health]:
-    """`build` is the shipped image's."""
+def judge(
+    sightings: Sequence[Sighting], config: Config, build: int, network: int = DEFAULT_NETWORK
+) -> list[Health]:
+    """`build` is the shipped image's, and `network` the testbed's."""
     verdicts = []
     for seen in sightings:
         twins = [s.place.name for s in sightings if s.id == seen.id and s is not seen]
         fault = fault_of(seen.status.protocol, seen.id, twins) if seen.status else seen.silence
-        faults = [fault] if fault else []
+        air_fault = seen.status and air_fault_of(seen.status, network)
+        faults = [each for each in (air_fault, fault) if each]
         warnings = [*_config_warnings(seen, config)]
         if seen.status:
             warnings += _hardware_warnings(seen, seen.status, build)
-        if _is_left_out(seen, config):  # perhaps no mote at all, so its silence is no fault
+        if is_left_out(seen, config):  # perhaps no mote at all, so its silence is no fault
             warnings += [f"is not in {config.path}, so other commands leave it alone", *faults]
             faults = []
         verdicts.append(Health(seen, tuple(faults), tuple(warnings)))
     return verdicts
-
-
-def _is_left_out(seen: Sighting, config: Config) -> bool:
-    return config.says_where_all_are and not (seen.place.entry or seen.place.asked_for)
 
 
 def _config_warnings(seen: Sighting, config: Config) -> Iterator[str]:
@@ -56,7 +57,11 @@ def _config_warnings(seen: Sighting, config: Config) -> Iterator[str]:
 def _hardware_warnings(seen: Sighting, status: MoteStatus, build: int) -> Iterator[str]:
     if not status.simulated and status.build != build:
         yield "runs another build than this version's; `testbed flash` replaces it"
-    if 0 < status.supply_mv < _LOW_SUPPLY_MV:  # 0: not measured yet
+    found = findings_of(status)
+    if not status.simulated:  # no emulator has all of a board
+        yield from (WARNINGS[finding] for finding in found if finding in WARNINGS)
+    measured = status.supply_mv and Finding.BAD_SUPPLY not in found
+    if measured and status.supply_mv < _LOW_SUPPLY_MV:
         yield f"has only {status.supply_mv / 1000:.2f} V; check the hub's power supply"
     if status.watchdog_reset:
         yield "was last restarted by its watchdog"
@@ -67,5 +72,5 @@ def _hardware_warnings(seen: Sighting, status: MoteStatus, build: int) -> Iterat
         )
     if status.radio_faults:
         yield f"has recovered from radio faults ({status.radio_faults} since it started)"
-    if seen.uid is None:
+    if seen.uid is None and not status.simulated:
         yield "has no DS2411 serial number of its own"

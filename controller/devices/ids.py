@@ -1,24 +1,54 @@
-"""Choosing ids, and storing them on the motes."""
+"""Choosing ids and the network id, and storing them on the motes."""
 
+import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, count
 
-from ..config import Config, MoteEntry
+from ..config import MAX_NETWORK, Config, MoteEntry
 from ..ports.locate import Place
 from ..protocol import messages
 from ..protocol.messages import Dialogue, Failure, Refused
-from ..protocol.wire import Result
+from ..protocol.wire import DEFAULT_NETWORK, Result
+from .findings import DEAD_CRYSTAL, Finding
 from .ledger import Ledger
+from .roll import usual_network
 from .sighting import PATIENCE, Sighting, Visit
 
-_SUPPLY_POLLS = 20  # each takes at least 5 ms on the line
+_SUPPLY_POLLS = 40  # each takes at least 5 ms on the line
+_FIRST_RANDOM_NETWORK = 0x100  # TinyOS uses its 8-bit group as the PAN id
 
 
 def entry_of(seen: Sighting, config: Config) -> MoteEntry | None:
     """The entry of testbed.toml that surely means this mote, whatever id the mote holds."""
     by_uid = (entry for entry in config.motes if entry.uid and entry.uid == seen.uid)
     return next(by_uid, seen.place.sure_entry)
+
+
+def is_left_out(seen: Sighting, config: Config) -> bool:
+    """Whether testbed.toml shows that this is none of its motes."""
+    return config.says_where_all_are and not (seen.place.entry or seen.place.asked_for)
+
+
+def settled_network(config: Config, ledger: Ledger) -> int | None:
+    return ledger.network if config.network is None else config.network
+
+
+def choose_network(sightings: Sequence[Sighting], config: Config, ledger: Ledger) -> int:
+    """The network that the motes should be in."""
+    if (settled := settled_network(config, ledger)) is not None:
+        return settled
+    return usual_network(s.status for s in sightings if s.status and not is_left_out(s, config))
+
+
+def choose_own_network(sightings: Sequence[Sighting], config: Config, ledger: Ledger) -> int:
+    """As `choose_network`, but not the default, nor what a few borrowed motes bring along."""
+    network = choose_network(sightings, config, ledger)
+    holders = sum(seen.status is not None and seen.status.network == network for seen in sightings)
+    theirs = network != DEFAULT_NETWORK and 2 * holders > len(sightings)
+    if theirs or settled_network(config, ledger) is not None:
+        return network
+    return secrets.choice(range(_FIRST_RANDOM_NETWORK, MAX_NETWORK + 1))
 
 
 def choose_ids(sightings: Sequence[Sighting], config: Config, ledger: Ledger) -> dict[Place, int]:
@@ -52,25 +82,40 @@ def _free_ids(config: Config, taken: set[int]) -> Iterable[int]:
     return (number for number in chain(unbound, unlisted) if number not in taken)
 
 
-def store_ids(roll: Visit, ids: Mapping[Place, int], ledger: Ledger) -> dict[Place, str]:
+def store_ids(
+    roll: Visit, ids: Mapping[Place, int], ledger: Ledger, network: int | None = None
+) -> dict[Place, str]:
     """Give the motes these ids, the ledger first. Updates `roll`; returns what went wrong."""
-    wanted = [replace(s, id=ids[s.place]) for s in roll.sightings if s.place in ids]
-    ledger.remember(wanted)
-    held = {seen.place: seen.id for seen in roll.sightings}
-    changing = {roll.mote(s.place): s for s in wanted if s.id != held[s.place]}
-    outcome = roll.link.run({m: _set_id(ids[s.place]) for m, s in changing.items()}, PATIENCE)
+    before = {seen.place: seen for seen in roll.sightings if seen.place in ids}
+    wanted = [_given(seen, ids[place], network) for place, seen in before.items()]
+    ledger.remember(wanted, None if network == DEFAULT_NETWORK else network)
+    changing = {roll.mote(s.place): s for s in wanted if s != before[s.place]}
+    dialogues = {mote: _set_id(ids[seen.place], network) for mote, seen in changing.items()}
+    outcome = roll.link.run(dialogues, PATIENCE)
     changed = {changing[mote].place: changing[mote] for mote in outcome.answers}
     roll.sightings = [changed.get(seen.place, seen) for seen in roll.sightings]
     return {changing[mote].place: str(failure) for mote, failure in outcome.failures.items()}
 
 
-def _set_id(mote: int) -> Dialogue[None]:
-    # For 40 ms after it starts a mote has not measured its supply, and will not write to flash.
+def _given(seen: Sighting, mote: int, network: int | None) -> Sighting:
+    status = seen.status
+    if status and mote != seen.id:
+        status = status._replace(mote=mote, findings=status.findings & ~Finding.IMAGE_ID.value)
+    if status and network is not None:
+        status = status._replace(network=network)
+    return replace(seen, id=mote, status=status)
+
+
+def _set_id(mote: int, network: int | None = None) -> Dialogue[None]:
+    # For 90 ms after it starts a mote has not measured its supply, and will not write to flash.
     for _ in range(_SUPPLY_POLLS):
-        if (yield from messages.status()).supply_mv:
+        status = yield from messages.status()
+        if status.supply_mv:
             break
+        if status.findings & Finding.NO_CRYSTAL:
+            raise Failure(DEAD_CRYSTAL)
     try:
-        yield from messages.set_id(mote)
+        yield from messages.set_id(mote, network)
     except Refused as refusal:
         if refusal.result != Result.MISSING:
             raise

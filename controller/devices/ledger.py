@@ -1,4 +1,4 @@
-"""testbed-ids.json: which mote has which id, since erasing a mote erases its id too."""
+"""testbed-ids.json: the network id and which mote has which id, since erasing a mote loses both."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...analysis.errors import InputError
 from ...analysis.survey import MAX_MOTE_ID
-from ..config import Config
+from ..config import MAX_NETWORK, Config
 from .sighting import Sighting
 
 LEDGER_NAME = "testbed-ids.json"
@@ -36,7 +36,7 @@ class Ledger:
 
     def __init__(self, path: Path | None = None) -> None:
         self.path = path
-        self._records = _read(path) if path else []
+        self._records, self.network = _read(path) if path else ([], None)
 
     @classmethod
     def beside(cls, config: Config) -> "Ledger":
@@ -52,26 +52,32 @@ class Ledger:
     def knows_usb_serial(self, serial: str | None) -> bool:
         return serial is not None and any(r.usb_serial == serial for r in self._records)
 
-    def remember(self, sightings: Iterable[Sighting]) -> None:
+    def remember(self, sightings: Iterable[Sighting], network: int | None = None) -> None:
         """Returns once the ids are on the disk."""
-        records = _read(self.path) if self.path else self._records  # another run may have added
+        if self.path:  # another run may have added to it
+            self._records, self.network = _read(self.path)
+        records = self._records
+        self.network = self.network if network is None else network
         for seen in sightings:
             if seen.id is not None:
                 records = [record for record in records if not record.describes(seen)]
                 records.append(Record(seen.id, seen.uid, seen.place.usb_serial, seen.place.name))
         self._records = sorted(records, key=lambda record: record.id)
         if self.path:
-            _write(self.path, self._records)
+            _write(self.path, self._records, self.network)
 
 
-def _read(path: Path) -> list[Record]:
+def _read(path: Path) -> tuple[list[Record], int | None]:
     try:
         with path.open("rb") as file:
-            records = [Record(**item) for item in json.loads(file.read(_LARGEST_FILE))["motes"]]
-        if all(type(record.id) is int and 0 <= record.id <= MAX_MOTE_ID for record in records):
-            return records
+            content = json.loads(file.read(_LARGEST_FILE))
+        records, network = [Record(**item) for item in content["motes"]], content.get("network")
+        if all(_is_up_to(record.id, MAX_MOTE_ID) for record in records) and (
+            network is None or _is_up_to(network, MAX_NETWORK)
+        ):
+            return records, network
     except FileNotFoundError:
-        return []
+        return [], None
     except OSError as error:
         raise InputError(f"Cannot read the motes' ids from {path}: {error.strerror}.") from None
     except (ValueError, TypeError, KeyError, RecursionError):
@@ -82,11 +88,16 @@ def _read(path: Path) -> list[Record]:
     )
 
 
-def _write(path: Path, records: Iterable[Record]) -> None:
+def _is_up_to(value: object, most: int) -> bool:
+    return type(value) is int and 0 <= value <= most
+
+
+def _write(path: Path, records: Iterable[Record], network: int | None) -> None:
+    content = {"network": network, "motes": [asdict(record) for record in records]}
     draft = path.with_name(f"{path.name}.{os.getpid()}")
     try:
         with draft.open("w", encoding="utf-8") as file:
-            json.dump({"motes": [asdict(record) for record in records]}, file, indent=1)
+            json.dump(content, file, indent=1)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

@@ -15,7 +15,7 @@ from ..protocol.messages import Failure
 from .flash.bootloader import BootloaderError, open_bootloader
 from .flash.image import shipped_build
 from .health import Health, judge
-from .ids import choose_ids, store_ids
+from .ids import choose_ids, choose_network, is_left_out, store_ids
 from .ledger import Ledger
 from .sighting import PATIENCE, Sighting, Visit
 
@@ -25,15 +25,20 @@ _BLINK_STEP = 0.25
 
 def check_motes(roll: Visit, config: Config) -> list[Health]:
     """By id; ports without one come last."""
-    health = judge(roll.sightings, config, shipped_build())
+    network = choose_network(roll.sightings, config, _ledger(roll, config))
+    health = judge(roll.sightings, config, shipped_build(), network)
     return sorted(health, key=lambda each: (each.seen.id is None, each.seen.id))
 
 
 def assign_ids(roll: Visit, config: Config) -> None:
-    """Give every mote that answers an id of its own; testbed.toml's, where it has one."""
+    """Give every mote that answers the network id and an id of its own; testbed.toml's, if any."""
     ledger = _ledger(roll, config)
     answering = [seen for seen in roll.sightings if seen.status]
-    _store(roll, choose_ids(answering, config, ledger), ledger)
+    ids = choose_ids(answering, config, ledger)
+    # Another testbed may be on this host's USB too, and must stay in its own network.
+    others = {seen.place: ids.pop(seen.place) for seen in answering if is_left_out(seen, config)}
+    failures = store_ids(roll, ids, ledger, choose_network(answering, config, ledger))
+    _require_stored(failures | store_ids(roll, others, ledger))
 
 
 def set_ids(roll: Visit, ids: Mapping[str, int], config: Config) -> None:
@@ -46,7 +51,7 @@ def set_ids(roll: Visit, ids: Mapping[str, int], config: Config) -> None:
         holders = [place.name for place, held in after.items() if held == mote]
         if len(holders) > 1:
             raise InputError(f"{' and '.join(holders)} would share the id {mote}. Choose another.")
-    _store(roll, wanted, _ledger(roll, config))
+    _require_stored(store_ids(roll, wanted, _ledger(roll, config)))
 
 
 def _ledger(roll: Visit, config: Config) -> Ledger:
@@ -54,8 +59,8 @@ def _ledger(roll: Visit, config: Config) -> Ledger:
     return Ledger.beside(config) if real else Ledger()
 
 
-def _store(roll: Visit, ids: Mapping[Place, int], ledger: Ledger) -> None:
-    if failures := store_ids(roll, ids, ledger):
+def _require_stored(failures: Mapping[Place, str]) -> None:
+    if failures:
         raise RunError(" ".join(f"The mote on {p.name} {why}." for p, why in failures.items()))
 
 

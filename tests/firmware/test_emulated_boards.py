@@ -1,9 +1,13 @@
 """The shipped image on boards that are not as expected, in MSPSim and in virtual time."""
 
+import subprocess
+
 import pytest
 from emulated_motes import Emulation, needs_mspsim
 from emulated_runs import start_run
+from msp430_tools import FIRMWARE
 
+from testbed.controller.devices.findings import Finding
 from testbed.controller.protocol import messages
 
 pytestmark = needs_mspsim
@@ -38,7 +42,7 @@ def share_in_lpm3(emulation, seconds=8):
 def test_a_board_without_the_usb_pin_answers_and_still_sleeps_when_unplugged(board):
     reboot(board, ("usb_pin", 0), wait=10)
     assert board.peek(1, P3DIR) & P3_UART_RX == 0
-    status(board)
+    assert status(board).findings == Finding.NO_USB_PIN
     board.tell("usb", 1, 0)
     board.link.sleep(2.5)
     assert share_in_lpm3(board) > 0.98
@@ -73,7 +77,7 @@ def test_a_supply_that_no_mote_could_run_on_does_not_keep_the_id_from_being_stor
     reboot(board, ("supply", 73))
     board.call(1, messages.set_id(9))
     reboot(board)
-    assert status(board).mote == 9
+    assert (status(board).mote, status(board).findings) == (9, Finding.BAD_SUPPLY)
 
 
 @pytest.mark.parametrize("share", [0.72, 0.8])
@@ -81,14 +85,45 @@ def test_the_bit_rate_follows_a_cpu_that_cannot_reach_its_speed(board, share):
     board.tell("dco_share", 1, share)
     board.link.sleep(12)
     assert board.state(1).cpu_hertz < 0.95 * 2**22
-    status(board)
+    assert status(board).findings == Finding.DCO_OFF
     reboot(board)
-    status(board)
+    assert status(board).findings == Finding.DCO_OFF
 
 
 @pytest.mark.parametrize("share", [0.915, 0.96, 1, 1.05, 1.11])
 def test_without_its_crystal_a_mote_finds_the_bit_rate_by_trying(board, share):
     reboot(board, ("crystal_fails", 1), ("dco_share", share), wait=2.5)
     assert 4.4e6 < board.state(1).cpu_hertz < 5.4e6  # the data sheet's range
-    assert status(board).uptime_ticks < 10
+    assert status(board).findings == Finding.NO_CRYSTAL
     assert board.peek(1, P5OUT) & RED_LED == 0
+
+
+def test_a_crystal_that_stops_or_starts_late_is_noticed(board):
+    assert status(board).findings == 0
+    board.tell("crystal_fails", 1, 1)
+    assert status(board).findings == Finding.NO_CRYSTAL
+    reboot(board, wait=2.5)
+    board.tell("crystal_fails", 1, 0)
+    board.link.sleep(5)
+    assert status(board).findings == 0
+    assert board.peek(1, P5OUT) & RED_LED
+
+
+def test_the_id_and_the_network_each_survive_a_change_of_the_other(board):
+    for change, held in [((4, 500), (4, 500)), ((5, None), (5, 500)), ((5, 0), (5, 0))]:
+        board.call(1, messages.set_id(*change))
+        reboot(board)
+        assert (status(board).mote, status(board).network) == held
+
+
+def test_the_id_in_the_image_serves_until_one_is_stored(board):
+    elf = FIRMWARE / "telosb.elf"
+    lines = subprocess.check_output(["llvm-nm-14", elf], text=True).splitlines()
+    symbols = {line.split()[-1]: int(line.split()[0], 16) for line in lines}
+    at = symbols["__data_load"] + symbols["TOS_NODE_ID"] - symbols["__data_start"]
+    reboot(board, ("patch", at, 0x34), ("patch", at + 1, 0x12))
+    board.call(1, messages.set_id(0x1234, 500))
+    assert (status(board).mote, status(board).findings) == (0x1234, Finding.IMAGE_ID)
+    board.call(1, messages.set_id(3))
+    reboot(board)
+    assert (status(board).mote, status(board).findings) == (3, 0)

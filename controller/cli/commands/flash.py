@@ -75,7 +75,10 @@ def flash(
     else:
         _print_table(results)
         mark = simulated_mark(bench.simulated)
-        print(f"{flashed} of {len(results)} flashed{mark}.\n", end="", flush=True)  # as `motes`
+        network = next((r.network for r in results if r.outcome == "flashed"), None)
+        where = "" if network is None else f" The network id is {network}."
+        # In one piece and at once, or the reasons on stderr can land inside it.
+        print(f"{flashed} of {len(results)} flashed{mark}.{where}\n", end="", flush=True)
     reasons = {result.place.name: result.reason for result in results if result.reason}
     for name, reason in {**reasons, **bench.absent}.items():
         note(f"{name}: {reason}.")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def motes(
     assign: Annotated[
-        bool, Option("--assign", help="Give an id to each mote that lacks one of its own.")
+        bool, Option("--assign", help="Give each mote an id of its own, and the network's.")
     ] = False,
     set_id: Annotated[
         list[str] | None, Option("--set-id", metavar="MOTE=ID", help="Change an id; repeatable.")
@@ -99,6 +99,8 @@ def _parse_ids(pairs: list[str]) -> dict[str, int]:
 
 
 def _as_json(health: "Health", config: "Config") -> dict[str, Any]:
+    from ...devices.findings import findings_of
+
     seen, status, usb = health.seen, health.seen.status, health.seen.place.usb
     return {
         "id": seen.id,
@@ -111,6 +113,8 @@ def _as_json(health: "Health", config: "Config") -> dict[str, Any]:
         "state": _state(health),
         "supply_mv": status and status.supply_mv,
         "uptime_s": status and round(status.uptime, 1),
+        "network": status and status.network,
+        "findings": [str(each.name).lower() for each in findings_of(status)] if status else [],
         "faults": health.faults,
         "warnings": health.warnings,
     }
@@ -140,8 +144,10 @@ def _cells(health: "Health", config: "Config") -> dict[str, str | None]:
         "Port": row["port"],
         "USB": row["usb_serial"] or row["usb_location"],
         "DS2411": row["uid"],
+        "Net": None if row["network"] is None else str(row["network"]),
         "Supply": f"{row['supply_mv'] / 1000:.2f} V" if row["supply_mv"] else None,
         "State": row["state"],
+        "Found": " ".join(row["findings"]) or None,
         "Health": "fault" if health.faults else "warning" if health.warnings else "ok",
     }
 

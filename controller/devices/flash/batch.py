@@ -10,7 +10,7 @@ from ...config import Config
 from ...ports.bench import Bench
 from ...ports.connect import nothing_opened
 from ...ports.locate import Place
-from ..ids import choose_ids, store_ids
+from ..ids import choose_ids, choose_own_network, store_ids
 from ..ledger import Ledger
 from ..sighting import Sighting, look, visit
 from .bootloader import Bootloader, BootloaderError, Hopeless, open_bootloader
@@ -32,6 +32,7 @@ class FlashResult:
     reason: str | None = None
     id: int | None = None
     previous_id: int | None = None
+    network: int | None = None
     attempts: int = 0
     opened: bool = False
     bootloader_answered: bool | None = None
@@ -98,7 +99,8 @@ class _Job:
         # A mote that was hung, or held in reset, can tell its id now that it has been reset.
         self._look([place for place in places if self.known[place].status is None])
         if places:
-            self.ledger.remember(self.known[place] for place in places)
+            motes = [self.known[place] for place in places]
+            self.ledger.remember(motes, choose_own_network(motes, self.config, self.ledger))
         return [place for place in places if self.results[place].outcome != "failed"]
 
     def prove(self, waiting: list[Place]) -> bool:
@@ -224,10 +226,11 @@ class _Job:
                     self.known[seen.place] = replace(seen, id=self._id_before(seen))
             heard = [seen.place for seen in roll.sightings if seen.status]
             ids = self._choose(heard)
-            for place, failure in store_ids(roll, ids, self.ledger).items():
+            for place, failure in store_ids(roll, ids, self.ledger, self.ledger.network).items():
                 self.results[place].fail(f"flashed, but it {failure}")
             for seen in roll.sightings:
                 self.results[seen.place].id = seen.id
+                self.results[seen.place].network = seen.status.network if seen.status else None
                 if seen.place in ids:
                     self.known[seen.place] = replace(seen, id=ids[seen.place])
 

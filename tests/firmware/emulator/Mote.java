@@ -15,7 +15,8 @@ final class Mote {
   private static final int ADC12CTL0 = 0x1a0, REFON = 0x20, REF2_5V = 0x40;
   private static final int TEMPERATURE_INPUT = 10, HALF_SUPPLY_INPUT = 11, SENSOR_MILLIVOLTS = 1075;
   private static final int USB_POWER_PIN = 2, RX_PIN = 7, FLASH_DEEP_POWER_DOWN = 0xb9;
-  private static final int TBCTL = 0x180, WDTCTL = 0x120, WATCHDOG_HOLD = 0x5a80;
+  private static final int TBCTL = 0x180, ON_CRYSTAL = 0x100, CONTINUOUS = 0x20;
+  private static final int WDTCTL = 0x120, WATCHDOG_HOLD = 0x5a80;
   private static final int LAST_FLASH_WORD = 0xffde, JUMP_TO_SELF = 0x3fff;
 
   final int number;
@@ -35,7 +36,7 @@ final class Mote {
   private final ModeTimer radioModes, cpuModes;
   private int lowestStack = RAM_END;
   private int scaledHertz;
-  private boolean flashAsleep;
+  private boolean flashAsleep, crystalFailed;
 
   Mote(int number, String image, double partsPerMillion) {
     this.number = number;
@@ -95,9 +96,10 @@ final class Mote {
   void runUntil(double seconds) {
     port1.setPinState(USB_POWER_PIN, level(onUsb && usbPinWired));
     port3.setPinState(RX_PIN, level(onUsb && rxLevelShows));
-    if (crystalFails) { // both count the crystal
-      write(TBCTL, 0, true);
+    if (crystalFails || crystalFailed) { // both count the crystal
+      write(TBCTL, crystalFails ? ON_CRYSTAL : ON_CRYSTAL | CONTINUOUS, true);
       write(WDTCTL, WATCHDOG_HOLD, true);
+      crystalFailed = crystalFails;
     }
     if (radioFails) radio.setVRegOn(false);
     while (line.nextByteDue() <= seconds) {
