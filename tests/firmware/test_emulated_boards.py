@@ -10,7 +10,7 @@ from msp430_tools import FIRMWARE
 from testbed.controller.devices.findings import Finding
 from testbed.controller.protocol import messages
 
-pytestmark = needs_mspsim
+pytestmark = [needs_mspsim, pytest.mark.slow]
 
 P3DIR, P3_UART_RX, P5OUT, RED_LED = 0x1A, 0x80, 0x31, 0x10
 
@@ -92,7 +92,7 @@ def test_the_bit_rate_follows_a_cpu_that_cannot_reach_its_speed(board, share):
 
 @pytest.mark.parametrize("share", [0.915, 0.96, 1, 1.05, 1.11])
 def test_without_its_crystal_a_mote_finds_the_bit_rate_by_trying(board, share):
-    reboot(board, ("crystal_fails", 1), ("dco_share", share), wait=2.5)
+    reboot(board, ("crystal_fails", 1), ("dco_share", share), wait=4)
     assert 4.4e6 < board.state(1).cpu_hertz < 5.4e6  # the data sheet's range
     assert status(board).findings == Finding.NO_CRYSTAL
     assert board.peek(1, P5OUT) & RED_LED == 0
@@ -102,10 +102,11 @@ def test_a_crystal_that_stops_or_starts_late_is_noticed(board):
     assert status(board).findings == 0
     board.tell("crystal_fails", 1, 1)
     assert status(board).findings == Finding.NO_CRYSTAL
-    reboot(board, wait=2.5)
+    reboot(board, wait=4)
     board.tell("crystal_fails", 1, 0)
     board.link.sleep(5)
     assert status(board).findings == 0
+    assert status(board).uid == bytes.fromhex("665544330001")
     assert board.peek(1, P5OUT) & RED_LED
 
 

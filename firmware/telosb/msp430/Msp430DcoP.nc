@@ -19,7 +19,7 @@ implementation {
     SAMPLE_TICKS_MAX = 256, /* Timer A wraps after 512 */
     EDGE_POLLS = 100,       /* several ticks at any setting */
     STEADY_SAMPLES = 64,
-    CRYSTAL_SAMPLES = 4000, /* some seconds */
+    CRYSTAL_SAMPLES = 8000, /* over two seconds */
     TOLERANCE = 160,        /* one part in this many, more than a step of DCOCTL */
     NOTABLY_OFF = 50,
     FAR_OFF = 16,
@@ -126,7 +126,7 @@ implementation {
       /* A slow part that is warm or low on supply has no more to give: searching would only
        * stall it again at every check. */
       bool flatOut = speed < TARGET && (BCSCTL1 & RSEL_MAX) == RSEL_MAX;
-      if (!flatOut && !within(speed, TARGET, FAR_OFF)) search();
+      if (!flatOut && !within(speed, TARGET, NOTABLY_OFF)) search();
       return FALSE;
     }
     DCOCTL += speed > TARGET ? -1 : 1;
@@ -161,6 +161,7 @@ implementation {
 
   command void BusyWait.wait(uint16_t microseconds) {
     uint16_t start = TAR, cycles = microseconds * 4 + microseconds / 4;
+    if (!m_speed) cycles += microseconds; /* TOP_SETTING is about 5 MHz */
     while ((uint16_t)(TAR - start) < cycles) {}
   }
 }

@@ -16,7 +16,7 @@ final class Mote {
   private static final int TEMPERATURE_INPUT = 10, HALF_SUPPLY_INPUT = 11, SENSOR_MILLIVOLTS = 1075;
   private static final int USB_POWER_PIN = 2, RX_PIN = 7, FLASH_DEEP_POWER_DOWN = 0xb9;
   private static final int TBCTL = 0x180, ON_CRYSTAL = 0x100, CONTINUOUS = 0x20;
-  private static final int WDTCTL = 0x120, WATCHDOG_HOLD = 0x5a80;
+  private static final int TBCCR2 = 0x196, TBCCR6 = 0x19e, WDTCTL = 0x120, WATCHDOG_HOLD = 0x5a80;
   private static final int LAST_FLASH_WORD = 0xffde, JUMP_TO_SELF = 0x3fff;
 
   final int number;
@@ -99,6 +99,8 @@ final class Mote {
     if (crystalFails || crystalFailed) { // both count the crystal
       write(TBCTL, crystalFails ? ON_CRYSTAL : ON_CRYSTAL | CONTINUOUS, true);
       write(WDTCTL, WATCHDOG_HOLD, true);
+      // MSPSim schedules a match only when its register is written.
+      for (int at = TBCCR2; !crystalFails && at <= TBCCR6; at += 2) write(at, read(at, true), true);
       crystalFailed = crystalFails;
     }
     if (radioFails) radio.setVRegOn(false);
