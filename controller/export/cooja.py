@@ -53,7 +53,7 @@ def write_simulation(
     file: Path,
     *,
     survey_ids: Sequence[int] = (),
-    channel: int | None = None,
+    channels: Sequence[int] = (),
     config: Config | None = None,
 ) -> Simulation:
     """Write `file`, and beside it the image and a config file of the same name.
@@ -65,7 +65,7 @@ def write_simulation(
         raise InputError(f"Cooja opens only files named .csc, not {file}. Give -o FILE.csc.")
     config_file, image = file.with_suffix(".toml"), file.with_name(IMAGE_NAME)
     _require_replaceable(config_file)
-    chosen = list(dict.fromkeys(survey_ids)) or [_latest(store, channel).id]
+    chosen = list(dict.fromkeys(survey_ids or _latest_ids(store, channels)))
     surveys = load_surveys(store, chosen)
     _require_usable(surveys)
     motes = _entries(store, chosen, surveys, config)
@@ -89,6 +89,10 @@ def _require_replaceable(config_file: Path) -> None:
         raise InputError(
             f"The simulation's config file would replace your {config_file}. Give -o another name."
         )
+
+
+def _latest_ids(store: Store, channels: Sequence[int]) -> list[int]:
+    return [_latest(store, channel).id for channel in channels] or [_latest(store, None).id]
 
 
 def _latest(store: Store, channel: int | None) -> SurveyInfo:

@@ -68,11 +68,11 @@ def test_several_surveys_each_hold_on_their_own_channel(store):
     add(store, {(0, 1): 0.75}, 20)
     add(store, {(0, 1): 0.25}, 20)
     assert edges(write(store, survey_ids=[1, 2]).file) == {(0, 1, 15): 0.5, (0, 1, 20): 0.75}
-    assert edges(write(store, channel=15).file) == {(0, 1, -1): 0.5}
+    assert edges(write(store, channels=[15]).file) == {(0, 1, -1): 0.5}
     with pytest.raises(InputError, match="one survey for each channel"):
         write(store, survey_ids=[2, 3])
     with pytest.raises(InputError, match="no complete survey on channel 11"):
-        write(store, channel=11)
+        write(store, channels=[11])
 
 
 def test_a_config_file_of_the_users_own_is_not_replaced(store):
