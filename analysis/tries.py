@@ -39,5 +39,6 @@ class RetryPlan:
         return self.channels[:HOPS]
 
     @property
-    def tries(self) -> dict[int, Tries]:
-        return {mote: listed[0].tries for mote, listed in self.choices.items()}
+    def links(self) -> dict[tuple[int, int], Tries]:
+        """The tree's, by (child, parent)."""
+        return {(mote, own.parent): own.tries for mote, (own, *_) in self.choices.items()}

@@ -122,7 +122,7 @@ def _status(solution: Solution, estimated: bool) -> str:
 def _expected_when(setting: Setting) -> str:
     survey = setting.survey
     if len(setting.history) > 1:
-        return "at the next"
+        return "from now on"
     sample = "" if survey.sent.any() else f", supposing {usual_packets(survey)} packets a link"
     return f"if no link drifts{sample}"
 

@@ -6,7 +6,7 @@
 #include "run.h"
 #include "sync.h"
 
-enum { STARTING_CREDIT_ROUNDS = 16 };
+enum { STARTING_CREDIT_ROUNDS = 12 };
 #define CREDIT_MAX 0x40000000L
 #define SUM_MAX 0x4000000UL /* beyond it all sums are halved, so that 16 times one fits */
 

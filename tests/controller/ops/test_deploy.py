@@ -64,7 +64,7 @@ def test_a_reboot_while_the_plan_is_written_is_made_good(tmp_path):
 def test_a_radio_deployment_outlasts_a_reboot_of_the_sink(tmp_path):
     lab = Lab(tmp_path)
     fleet, planned = lab.fleet(only=[3]), lab.plan()
-    lab.after(WAKE_SECONDS + 1.25, lab.network.reboot, 3)
+    lab.after(WAKE_SECONDS, lab.network.when_running, lambda: lab.network.reboot(3))
     assert deploy(fleet, lab.store, planned, via="radio").status == "done"
     assert lab.warned("the sink, dropped out") and held(lab) == dict.fromkeys(MOTES, TREE)
 
