@@ -52,9 +52,10 @@ $(BUILD)/telosb.c: $(SOURCES) | toolchain
 	  -fnesc-scheduler=SchedulerC,SchedulerC.TaskBasic,TaskBasic,TaskBasic,runTask,postTask \
 	  telosb/TestbedAppC.nc -o $@
 
-# nesC writes out its network types whether or not they are used.
+# nesC writes out its network types whether or not they are used. The core is built for size; -Oz
+# would make the drivers' interrupt handlers slow enough to delay the radio.
 $(BUILD)/telosb.o: $(BUILD)/telosb.c
-	$(COMPILE) -Wall -Wno-unused-function -fgnu89-inline $< -o $@
+	$(COMPILE) -Os -Wall -Wno-unused-function -fgnu89-inline $< -o $@
 
 $(BUILD)/core.o: $(SOURCES) | toolchain
 	$(COMPILE) -std=c99 -Wall -Wextra --export $(CORE_ENTRIES) $(filter core/%.c,$^) -o $@

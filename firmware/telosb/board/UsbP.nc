@@ -84,8 +84,9 @@ implementation {
     if (powered() || (!m_framesOnly && m_trustBeats < PROBE_BEATS && rxDriven()))
       m_trustBeats = TRUST_BEATS;
     select(present() ? LINES : m_bootBeats ? P3_UART_RX : 0);
-    /* Last: until its pin is selected the receiver sees a stale level. */
-    if (followCpu() || connected != (m_selected != 0)) restart();
+    /* Last: until its pin is selected the receiver sees a stale level. Off USB, the division in
+     * followCpu() would cost more than all the rest. */
+    if ((m_selected && followCpu()) || connected != (m_selected != 0)) restart();
   }
 
   command void Init.init() { look(); }

@@ -51,10 +51,10 @@ implementation {
     return polls != 0;
   }
 
-  /* Cycles in SAMPLE_TICKS, which is the speed in 1024 Hz. */
+  /* Cycles in SAMPLE_TICKS, which is the speed in 1024 Hz. Dividing takes 0.15 ms, so is rare. */
   uint16_t speedBetween(const edge_t *from, const edge_t *to) {
-    return (uint32_t)(uint16_t)(to->cycle - from->cycle) * SAMPLE_TICKS /
-           (uint16_t)(to->tick - from->tick);
+    uint16_t cycles = to->cycle - from->cycle, ticks = to->tick - from->tick;
+    return ticks == SAMPLE_TICKS ? cycles : (uint32_t)cycles * SAMPLE_TICKS / ticks;
   }
 
   /* The speed, or 0 if the crystal is still. */
