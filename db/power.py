@@ -1,6 +1,6 @@
 """Power traces, as a summary and a row for each round, and sums of the motes' radio time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -13,6 +13,10 @@ from .queries import insert_rows, matching, new_id, now
 from .store import Store
 
 _traces, _energies, _reports = schema.power_traces, schema.round_energies, schema.round_motes
+_RADIO_TIME = [
+    _reports.c[name]
+    for name in ("tx_ticks", "rx_ticks", "control_ticks", "heard", "wakes", "tries")
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +54,20 @@ class RadioTime(NamedTuple):
     tx: float
     rx: float
     control: float  # the part of both that lay outside the data slots
+    heard: float | None = None  # packets
+    wakes: float | None = None  # these two are unknown in runs of the first firmware
+    tries: float | None = None
+
+
+class MoteMeter(NamedTuple):
+    """What a mote has said of itself over the air: its means for a round, as of `round`."""
+
+    mote: int
+    round: int
+    tx_ticks: float | None = None
+    rx_ticks: float | None = None
+    wakes: float | None = None
+    supply_mv: int | None = None
 
 
 def add_trace(store: Store, trace: NewTrace, rounds: Iterable[MeasuredRound] = ()) -> int:
@@ -89,23 +107,24 @@ def measured_rounds(store: Store, run: int) -> dict[int, dict[int, MeasuredRound
 
 def mean_radio_times(store: Store, run: int) -> dict[int, tuple[int, RadioTime]]:
     """For each mote that reported: in how many rounds, and its mean."""
-    ticks = (_reports.c.tx_ticks, _reports.c.rx_ticks, _reports.c.control_ticks)
     query = (
-        select(_reports.c.mote, func.count(), *map(func.avg, ticks))
+        select(_reports.c.mote, func.count(), *map(func.avg, _RADIO_TIME))
         .where(_reports.c.run_id == run, _reports.c.tx_ticks.is_not(None))
         .group_by(_reports.c.mote)
     )
     with store.read() as connection:
         rows = connection.execute(query)
-        return {mote: (count, RadioTime(*map(float, means))) for mote, count, *means in rows}
+        return {
+            mote: (count, RadioTime._make(None if mean is None else float(mean) for mean in means))
+            for mote, count, *means in rows
+        }
 
 
 def radio_times(
     store: Store, run: int, rounds: range | None = None
 ) -> dict[tuple[int, int], RadioTime]:
     """By (round, mote)."""
-    ticks = (_reports.c.tx_ticks, _reports.c.rx_ticks, _reports.c.control_ticks)
-    query = select(_reports.c.round, _reports.c.mote, *ticks).where(
+    query = select(_reports.c.round, _reports.c.mote, *_RADIO_TIME).where(
         _reports.c.run_id == run, _reports.c.tx_ticks.is_not(None)
     )
     if rounds is not None:
@@ -123,3 +142,18 @@ def delivered_packets(store: Store, run: int, parent: int) -> frozenset[tuple[in
     )
     with store.read() as connection:
         return frozenset((row[0], row[1]) for row in connection.execute(query))
+
+
+def save_meters(store: Store, run: int, meters: Collection[MoteMeter]) -> None:
+    """Each replaces what was stored of its mote."""
+    table = schema.mote_meters
+    older = table.c.run_id == run, table.c.mote.in_([each.mote for each in meters])
+    with store.write() as connection:
+        connection.execute(table.delete().where(*older))
+        insert_rows(connection, table, ((run, *each) for each in meters))
+
+
+def load_meters(store: Store, run: int) -> dict[int, MoteMeter]:
+    query = select(schema.mote_meters).filter_by(run_id=run)
+    with store.read() as connection:
+        return {row.mote: MoteMeter(*row[1:]) for row in connection.execute(query)}

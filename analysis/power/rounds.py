@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..radio import PACKET_BYTES, Draw, sending
 from .align import MismatchError, align, offset_of, usual_period
 from .bursts import Bursts
 from .close_up import RoundBurst
@@ -49,6 +50,15 @@ class Fit:
     rounds: int
     packets: int
     child_slots: int
+
+    @property
+    def draw(self) -> Draw:
+        """The paper's, where the meter saw nothing."""
+        paper = Draw()
+        tx_w = self.tx_mw / 1e3 if self.tx_mw else paper.tx_w
+        rx_w = self.rx_mw / 1e3 if self.rx_mw else paper.rx_w
+        wake_j = self.tx_j - tx_w * sending(PACKET_BYTES)[0] if self.tx_j else paper.wake_j
+        return Draw(tx_w, rx_w, max(0.0, self.sleep_mw) / 1e3, max(0.0, float(wake_j)))
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import mean
 
+from rig import retry_plan
+
 from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
+from testbed.analysis.tries import Tries
 from testbed.controller.mock import MockNetwork
 from testbed.controller.mock.air import SurveyAir
 from testbed.controller.mock.power_trace import STATE_MW, MockMeter
@@ -19,9 +22,11 @@ from testbed.controller.ports import Motes
 from testbed.controller.protocol.plan import make_plan
 from testbed.db import deployments, runs
 from testbed.db.rounds import load_rounds
+from testbed.db.surveys import import_surveys
 
 # The sink is 10. Mote 20 has two children, 30 has one, and 40, 50 and 60 are leaves.
 PARENTS = {20: 10, 30: 10, 40: 20, 50: 20, 60: 30}
+RETRIES = {50: Tries((20, 15)), 60: Tries((25,))}  # the others have four, acknowledged
 _BEFORE_ROUND_S = 0.01  # a moment at which every mote sleeps
 
 
@@ -40,15 +45,19 @@ def network_for(parents=PARENTS, *, seed=0, prr=0.9, other_prr=0.5):
     return MockNetwork(SurveyAir([Survey.from_prr(links)]), seed=seed)
 
 
-def deploy(store, network, parents=PARENTS, via="usb"):
+def deploy(store, network, parents=PARENTS, via="usb", tries=None, solution=None):
+    """`tries` makes it a plan with retries, as `own` in `retry_plan`."""
     (sink,) = set(network.ports) - set(parents)
     tree, survey = Tree(sink, parents), network.air.survey()
     bounds = dict.fromkeys(network.ports, 3)
+    plan = retry_plan(tree, network.air, own=tries) if tries else make_plan(tree, survey, bounds)
     new = deployments.NewDeployment(
         tree=tree,
         bounds=bounds,
         link_prr={child: survey.links[child, parent] for child, parent in parents.items()},
-        plan=make_plan(tree, survey, bounds).blob,
+        plan=plan.blob,
+        survey_id=import_surveys(store, [survey]).ids[0],
+        solution=solution or {},
         via=via,
         channel=26,
         power=31,
@@ -56,6 +65,19 @@ def deploy(store, network, parents=PARENTS, via="usb"):
     )
     run = runs.start_run(store, "deploy-tree", {}, simulated=True)
     deployments.confirm_deployment(store, deployments.add_deployment(store, run, new), bounds)
+
+
+def run_with_truth(store, network, rounds, **settings):
+    """The result, and each mote's true joules a round from the first round to the last."""
+    seen = []
+
+    def note(progress):
+        if progress.joined is None:
+            seen.append({mote: network.joules(mote) for mote in network.ports})
+
+    fleet = muster(Motes(list(network.ports.values()), network.clock))
+    result = monitor(fleet, store, MonitorSettings(rounds, **settings), note)
+    return result, {mote: (seen[-1][mote] - seen[0][mote]) / (len(seen) - 1) for mote in seen[0]}
 
 
 class MeteredRun:

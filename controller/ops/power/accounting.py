@@ -1,36 +1,43 @@
-"""Energy for each round and mote, lifetimes, and what planning can take from past runs."""
+"""Energy for each round and mote, and the lifetimes that follow."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, astuple, dataclass, replace
-from typing import Any, Literal, NamedTuple
+from dataclasses import asdict, dataclass
+from functools import lru_cache, partial
+from typing import Any, Literal
+
+import numpy as np
 
 from ....analysis.errors import InputError
 from ....analysis.lifetime import EnergyModel
+from ....analysis.power.parts import Parts, Role, Tariff
 from ....analysis.power.rounds import Fit, MeasuredRound, pool
-from ....analysis.radio import PACKET_BYTES, TX_SETUP_S, Draw, air_s
+from ....analysis.radio import Draw, Spending
+from ....analysis.survey import Floats
 from ....db import Store
-from ....db.power import RadioTime, mean_radio_times, measured_rounds, power_traces, radio_times
+from ....db.power import (
+    MoteMeter,
+    RadioTime,
+    load_meters,
+    mean_radio_times,
+    measured_rounds,
+    power_traces,
+    radio_times,
+)
 from ....db.rounds import count_rounds
 from ....db.runs import list_runs
+from ...protocol import schedule
 from ...protocol.wire import TICKS_PER_SECOND
+from .roles import Roles
 from .run_record import RunRecord, load_record
 
-# "estimated" is from the radio time that a mote reported; "modelled" from its children alone.
+# "estimated" is from the radio time that a mote reported; "modelled" from its role alone.
 EnergySource = Literal["measured", "estimated", "modelled"]
 
-_DATA_SEND_S = TX_SETUP_S + air_s(PACKET_BYTES)
-_CONTROL_BURST_S, _MOST_CONTROL_BURSTS = 1.7e-3, 7  # a sync frame; more time is one long search
-_SAME_COSTS = ("period_ticks", "guard_ticks", "power", "adapt")  # settings that a fit depends on
 _DAY_S = 86400
 _ROUNDS_IN_MEMORY = 200
-
-
-class _Parts(NamedTuple):
-    send_j: float
-    receive_j: float
-    control_j: float
-    sleep_j: float
+_PRICES_KEPT = 20_000
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,7 @@ class MoteEnergy:
     per_round_j: float
     lifetime_rounds: float
     paper_lifetime_rounds: float
+    supply_v: float | None = None  # as it last reported
 
 
 @dataclass(frozen=True)
@@ -85,21 +93,15 @@ class RunEnergy:
     lifetime: Lifetime
     paper_lifetime: Lifetime
     fit: Fit | None
+    required_lifetime_days: float | None = None  # what the deployment was planned for
+
+    @property
+    def lifetime_met(self) -> bool | None:
+        required = self.required_lifetime_days
+        return None if required is None else self.lifetime.days >= required
 
     def as_json(self) -> dict[str, Any]:
-        return asdict(self)
-
-
-@dataclass(frozen=True)
-class FittedModel:
-    fit: Fit
-    period_s: float
-    notes: list[str]
-
-    def apply(self, model: EnergyModel) -> EnergyModel:
-        """Costs that no metered mote showed stay as they are."""
-        tx, rx = self.fit.tx_j or model.tx, self.fit.rx_j or model.rx
-        return replace(model, tx=tx, rx=rx, fixed=max(0.0, self.fit.fixed_j))
+        return asdict(self) | {"lifetime_met": self.lifetime_met}
 
 
 def run_energy(
@@ -107,36 +109,27 @@ def run_energy(
 ) -> RunEnergy:
     """By default of the latest run with rounds, and with the batteries it was planned for."""
     record = load_record(store, _latest_run(store) if run_id is None else run_id)
-    model = model or record.deployment.energy_model
-    fit, children = _run_fit(store, record.run.id), record.mean_children()
-    known = _known_parts(store, record, fit)
-    paper = EnergyModel()
-    costs = FittedModel(fit, record.period_s, []).apply(model) if fit else model
-    sink = record.deployment.tree.sink
-    peers = (known.keys() - {sink}) or known.keys()  # the sink listens for no sync
-    others = _mean(known[mote][2] for mote in peers) if peers else None
+    model, paper = model or record.deployment.energy_model, EnergyModel()
+    fit, meters = _run_fit(store, record.run.id), load_meters(store, record.run.id)
     motes = []
-    for mote, count in children.items():
-        modelled = _Parts(
-            send_j=0.0 if mote == sink else costs.tx,
-            receive_j=count * costs.rx,
-            control_j=others.control_j if others else 0.0,
-            sleep_j=others.sleep_j if others else Draw().sleep_w * record.period_s,
-        )
-        source, rounds, parts = known.get(mote, ("modelled", 0, modelled))
+    for mote, source, children, rounds, parts in _mean_parts(store, record, fit, meters):
         joules, per_round = model.energy(mote), sum(parts)
         lasts = joules / per_round if per_round > 0 else math.inf
-        by_paper = joules / (paper.tx + count * paper.rx)
-        motes.append(MoteEnergy(mote, source, count, rounds, *parts, per_round, lasts, by_paper))
+        by_paper = joules / (paper.tx + children * paper.rx)
+        supply_mv = meters[mote].supply_mv if mote in meters else None
+        figures = *parts, per_round, lasts, by_paper, supply_mv / 1e3 if supply_mv else None
+        motes.append(MoteEnergy(mote, source, children, rounds, *figures))
+    period_s = record.period_s
     return RunEnergy(
         run=record.run.id,
         simulated=record.run.simulated,
         rounds=record.rounds,
-        period_s=record.period_s,
+        period_s=period_s,
         motes=motes,
-        lifetime=_first_to_die({each.mote: each.lifetime_rounds for each in motes}, record),
-        paper_lifetime=_first_to_die({m.mote: m.paper_lifetime_rounds for m in motes}, record),
+        lifetime=first_to_die({each.mote: each.lifetime_rounds for each in motes}, period_s),
+        paper_lifetime=first_to_die({m.mote: m.paper_lifetime_rounds for m in motes}, period_s),
         fit=fit,
+        required_lifetime_days=record.deployment.solution.get("required_lifetime_days"),
     )
 
 
@@ -147,15 +140,17 @@ def round_energies(store: Store, run_id: int) -> list[RoundEnergy]:
 
 def each_round_energy(store: Store, run_id: int) -> Iterator[RoundEnergy]:
     """The same, with only a few rounds' reports in memory."""
-    record, fit = load_record(store, run_id), _run_fit(store, run_id)
-    children = [tree.child_counts() for _, tree in record.trees]
+    record = load_record(store, run_id)
+    tariff, planned = _run_tariff(record, _run_fit(store, run_id)), Roles(record.deployment)
+    roles = [planned.under(tree) for _, tree in record.trees]
     measured = measured_rounds(store, run_id)
+    price = lru_cache(_PRICES_KEPT)(partial(reported_parts, tariff))  # most rounds are alike
     for first in range(0, record.rounds, _ROUNDS_IN_MEMORY):
         page, rows = range(first, first + _ROUNDS_IN_MEMORY), {}
         for (number, mote), ticks in radio_times(store, run_id, page).items():
-            count = children[record.tree_index(number)][mote]
-            parts = _estimate(ticks, mote, count, record, fit)
-            rows[number, mote] = RoundEnergy(mote, number, "estimated", count, *parts)
+            role = roles[record.tree_index(number)][mote]
+            parts = price(ticks, role)
+            rows[number, mote] = RoundEnergy(mote, number, "estimated", int(role.children), *parts)
         for mote, rounds in measured.items():
             for each in filter(None, map(rounds.get, page)):
                 row = RoundEnergy(mote, each.round, "measured", each.children, *_parts(each))
@@ -163,45 +158,46 @@ def each_round_energy(store: Store, run_id: int) -> Iterator[RoundEnergy]:
         yield from (rows[key] for key in sorted(rows))
 
 
-def fitted_model(store: Store, *, simulated: bool) -> FittedModel | None:
-    """From the latest metered run of that kind, and earlier ones with the same settings."""
-    runs = {run.id: run for run in list_runs(store, simulated=simulated)}
-    fits = [
-        (runs[trace.run], fit)
-        for trace in power_traces(store)
-        if trace.run is not None and trace.run in runs and (fit := trace.fit)
-    ]
-    if not fits:
-        return None
-    latest = runs[max(run.id for run, _ in fits)]
-    alike = [
-        (run.id, fit)
-        for run, fit in fits
-        if all(run.settings.get(name) == latest.settings.get(name) for name in _SAME_COSTS)
-    ]
-    fit = pool([fit for _, fit in alike])
-    period_s = int(latest.settings["period_ticks"]) / TICKS_PER_SECOND
-    ids = ", ".join(map(str, sorted({run for run, _ in alike})))
-    notes = [
-        f"The fit rests on {fit.rounds} {'simulated' if simulated else 'metered'} rounds (run "
-        f"{ids}), and holds for a period of {period_s:.3g} s."
-    ]
-    if fit.rx_j is None:
-        notes.append("Only leaves were metered, so Rx is the paper's. Meter a mote with children.")
-    if fit.tx_j is None:
-        notes.append("Only the sink was metered, so Tx is the paper's. Meter a mote that sends.")
-    return FittedModel(fit, period_s, notes)
-
-
 def spent_energy(store: Store, *, simulated: bool) -> dict[int, float]:
-    """Joules by mote, over the stored rounds of that kind. Waiting between runs is not counted."""
-    spent: dict[int, float] = {}
-    for run in list_runs(store, "monitor", simulated=simulated):
-        if count_rounds(store, run.id).rounds:
+    """Joules by mote, over the stored runs of that kind. Waiting between runs is not counted."""
+    spent: defaultdict[int, float] = defaultdict(float)
+    for run in list_runs(store, simulated=simulated):
+        for mote, joules in run.summary.get("spent_j", {}).items():
+            spent[int(mote)] += joules
+        if run.kind == "monitor" and count_rounds(store, run.id).rounds:
             energy = run_energy(store, run.id)
             for each in energy.motes:
-                spent[each.mote] = spent.get(each.mote, 0.0) + each.per_round_j * energy.rounds
-    return spent
+                spent[each.mote] += each.per_round_j * energy.rounds
+    return dict(spent)
+
+
+def tariff_for(draw: Draw, period: int, guard: int) -> Tariff:
+    ticks = period, guard, schedule.ACK_TICKS, schedule.ACK_GUARD_TICKS
+    return Tariff(draw, *(each / TICKS_PER_SECOND for each in ticks))
+
+
+def reported_parts(tariff: Tariff, ticks: RadioTime, role: Role) -> Parts:
+    """From what a mote reported over USB."""
+    tx_s, rx_s, control_s = (each / TICKS_PER_SECOND for each in ticks[:3])
+    role = role._replace(
+        sends=role.sends if ticks.tries is None else ticks.tries,
+        heard=role.heard if ticks.heard is None else ticks.heard,
+    )
+    spent = np.array([tx_s, rx_s, math.nan if ticks.wakes is None else ticks.wakes])
+    return tariff.parts(spent, role, tx_s + rx_s - control_s)
+
+
+def metered_spending(meter: MoteMeter | None) -> Spending | None:
+    """From what a mote said over the air. Its wakes come a round after its times, or are NaN."""
+    if meter is None or meter.tx_ticks is None or meter.rx_ticks is None:
+        return None
+    wakes = math.nan if meter.wakes is None else meter.wakes
+    return np.array([meter.tx_ticks / TICKS_PER_SECOND, meter.rx_ticks / TICKS_PER_SECOND, wakes])
+
+
+def first_to_die(lifetimes: Mapping[int, float], period_s: float) -> Lifetime:
+    mote = min(lifetimes, key=lifetimes.__getitem__)
+    return Lifetime(mote, lifetimes[mote], lifetimes[mote] * period_s / _DAY_S)
 
 
 def _latest_run(store: Store) -> int:
@@ -216,54 +212,51 @@ def _run_fit(store: Store, run_id: int) -> Fit | None:
     return pool(fits) if fits else None
 
 
-def _known_parts(
-    store: Store, record: RunRecord, fit: Fit | None
-) -> dict[int, tuple[EnergySource, int, _Parts]]:
-    children = record.mean_children()
-    known: dict[int, tuple[EnergySource, int, _Parts]] = {}
-    for mote, (rounds, ticks) in mean_radio_times(store, record.run.id).items():
-        known[mote] = ("estimated", rounds, _estimate(ticks, mote, children[mote], record, fit))
-    for mote, measured in measured_rounds(store, record.run.id).items():
-        known[mote] = ("measured", len(measured), _mean(map(_parts, measured.values())))
-    return known
-
-
-def _draw(fit: Fit | None) -> Draw:
-    """The powers that a meter saw, or else the paper's."""
-    paper = Draw()
-    if fit is None:
-        return paper
-    tx_w = fit.tx_mw / 1e3 if fit.tx_mw else paper.tx_w
-    rx_w = fit.rx_mw / 1e3 if fit.rx_mw else paper.rx_w
-    wake_j = max(0.0, fit.tx_j - tx_w * _DATA_SEND_S) if fit.tx_j else paper.wake_j
-    return Draw(tx_w, rx_w, max(0.0, fit.sleep_mw) / 1e3, wake_j)
-
-
-def _estimate(
-    ticks: RadioTime, mote: int, children: float, record: RunRecord, fit: Fit | None
-) -> _Parts:
-    tx_w, rx_w, sleep_w, wake_j = astuple(_draw(fit))
-    tx_s, rx_s, control_s = (count / TICKS_PER_SECOND for count in ticks)
-    data_s = max(0.0, tx_s + rx_s - control_s)
-    send_s = 0.0 if mote == record.deployment.tree.sink else min(_DATA_SEND_S, tx_s, data_s)
-    receive_s = min(rx_s, data_s - send_s) if children else 0.0
-    control_wakes = min(control_s / _CONTROL_BURST_S, _MOST_CONTROL_BURSTS)
-    return _Parts(
-        send_j=send_s * tx_w + bool(send_s) * wake_j,
-        receive_j=receive_s * rx_w + bool(receive_s) * children * wake_j,
-        control_j=(tx_s - send_s) * tx_w + (rx_s - receive_s) * rx_w + control_wakes * wake_j,
-        sleep_j=max(0.0, record.period_s - tx_s - rx_s) * sleep_w,
+def _run_tariff(record: RunRecord, fit: Fit | None) -> Tariff:
+    settings = record.run.settings
+    return tariff_for(
+        fit.draw if fit else Draw(), settings["period_ticks"], settings["guard_ticks"]
     )
 
 
-def _parts(each: MeasuredRound) -> _Parts:
-    return _Parts(each.send_j, each.receive_j, each.control_j, each.sleep_j)
+def _mean_parts(
+    store: Store, record: RunRecord, fit: Fit | None, meters: Mapping[int, MoteMeter]
+) -> Iterator[tuple[int, EnergySource, float, int, Parts]]:
+    """Each mote by the best that is known of it, with its children and the rounds behind that."""
+    tariff, shares, settings = _run_tariff(record, fit), record.shares, record.run.settings
+    measured = measured_rounds(store, record.run.id)
+    reported = mean_radio_times(store, record.run.id)
+    planned = Roles(record.deployment, store)
+    roles = _mean_by_mote((share, planned.under(tree)) for share, tree in shares)
+    upkeep: dict[int, Floats] = {}
+    for mote in sorted(roles):
+        role = Role(*roles[mote].round(12).tolist())
+        if mote in measured:
+            means = np.mean([_parts(each) for each in measured[mote].values()], axis=0)
+            yield mote, "measured", role.children, len(measured[mote]), Parts(*means.tolist())
+        elif mote in reported:
+            rounds, ticks = reported[mote]
+            yield mote, "estimated", role.children, rounds, reported_parts(tariff, ticks, role)
+        elif (spent := metered_spending(meters.get(mote))) is not None:
+            rounds = min(record.rounds, meters[mote].round + 1)
+            yield mote, "estimated", role.children, rounds, tariff.parts(spent, role)
+        else:
+            first_firmware = any(ticks.wakes is None for _, ticks in reported.values())
+            how = settings["period_ticks"], bool(settings.get("adapt")), first_firmware
+            upkeep = upkeep or _mean_by_mote((s, planned.upkeep(tree, *how)) for s, tree in shares)
+            parts = tariff.parts(tariff.expected(role) + upkeep[mote], role)
+            yield mote, "modelled", role.children, 0, parts
 
 
-def _mean(rounds: Iterable[_Parts]) -> _Parts:
-    return _Parts(*(math.fsum(part) / len(part) for part in zip(*rounds, strict=True)))
+def _mean_by_mote(
+    shares: Iterable[tuple[float, Mapping[int, Role | Spending]]],
+) -> dict[int, Floats]:
+    means: dict[int, Floats] = {}
+    for share, by_mote in shares:
+        for mote, figures in by_mote.items():
+            means[mote] = means.get(mote, 0.0) + share * np.asarray(figures, float)
+    return means
 
 
-def _first_to_die(lifetimes: Mapping[int, float], record: RunRecord) -> Lifetime:
-    mote = min(lifetimes, key=lifetimes.__getitem__)
-    return Lifetime(mote, lifetimes[mote], lifetimes[mote] * record.period_s / _DAY_S)
+def _parts(each: MeasuredRound) -> Parts:
+    return Parts(each.send_j, each.receive_j, each.control_j, each.sleep_j)

@@ -33,15 +33,12 @@ class RunRecord:
     def tree_index(self, number: int) -> int:
         return bisect.bisect_right(self.trees, number, key=lambda entry: entry[0]) - 1
 
-    def mean_children(self) -> dict[int, float]:
-        means = dict.fromkeys(self.deployment.tree.labelled_motes, 0.0)
+    @property
+    def shares(self) -> list[tuple[float, Tree]]:
+        """Each tree that was used, with its share of the rounds."""
         firsts = [min(first, self.rounds) for first, _ in self.trees]
-        for (_, tree), first, stop in zip(
-            self.trees, firsts, [*firsts[1:], self.rounds], strict=True
-        ):
-            for mote, children in tree.child_counts().items():
-                means[mote] += children * (stop - first)
-        return {mote: total / self.rounds for mote, total in sorted(means.items())}
+        stretches = zip(self.trees, firsts, [*firsts[1:], self.rounds], strict=True)
+        return [((b - a) / self.rounds, tree) for (_, tree), a, b in stretches if b > a]
 
 
 def load_record(store: Store, run_id: int) -> RunRecord:

@@ -1,5 +1,6 @@
 """Mock traces against the mock's own radio states (tests/support/metered.py)."""
 
+from dataclasses import astuple
 from statistics import mean
 
 import numpy as np
@@ -11,9 +12,16 @@ from sqlalchemy import func, select
 from testbed.analysis.errors import InputError
 from testbed.analysis.lifetime import EnergyModel
 from testbed.analysis.power.timetable import is_marked
+from testbed.analysis.radio import Draw
 from testbed.controller.ops.import_power import import_power
 from testbed.controller.ops.monitor import resume_monitor
-from testbed.controller.ops.power import fitted_model, round_energies, run_energy, spent_energy
+from testbed.controller.ops.power import (
+    fitted_draw,
+    fitted_model,
+    round_energies,
+    run_energy,
+    spent_energy,
+)
 from testbed.controller.protocol import schedule
 from testbed.db import open_store, schema
 from testbed.db.power import power_traces
@@ -304,6 +312,15 @@ def test_the_fitted_model_says_what_it_lacks_and_never_serves_real_motes(run):
     assert model.initial == 5
     assert fitted_model(run.store, simulated=False) is None
     assert spent_energy(run.store, simulated=False) == {}
+
+
+def test_the_fitted_draw_is_the_mocks(run):
+    assert fitted_draw(run.store, simulated=True) is None
+    imported(run, PARENT)
+    draw, notes = fitted_draw(run.store, simulated=True)
+    assert astuple(draw) == pytest.approx(astuple(Draw()), rel=0.03)
+    assert notes == [f"The fit rests on {ROUNDS} simulated rounds (run {run.id}) at power 31."]
+    assert fitted_draw(run.store, simulated=False) is None
 
 
 def test_a_mock_trace_is_refused_for_a_real_run(fresh):
