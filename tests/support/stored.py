@@ -1,7 +1,9 @@
 """A store with a small run of each kind, made without motes."""
 
 from testbed.analysis.lifetime import EnergyModel
+from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
+from testbed.controller.protocol.plan import make_plan
 from testbed.db import deployments, rounds, runs, surveys
 from testbed.db.rounds import MoteRound, Round, TreeChange
 from testbed.db.runs import RunMote
@@ -17,11 +19,12 @@ LINKS = [
     MeasuredLink(3, 9, 12, 0, None, None, b"\0\0"),
     MeasuredLink(7, 3, 12, 12, -60.25, 107.5, b"\xff\x0f"),
 ]
+TREE = Tree(3, {7: 3, 9: 7})
 DEPLOYMENT = deployments.NewDeployment(
-    tree=Tree(3, {7: 3, 9: 7}),
+    tree=TREE,
     bounds={3: 2, 7: 1, 9: 0},
     link_prr={7: 1.0, 9: 0.5},
-    plan=b"\0plan",
+    plan=make_plan(TREE, Survey.from_prr({(7, 3): 1, (3, 7): 1, (9, 7): 0.5, (7, 9): 1}), {}).blob,
     via="usb",
     channel=26,
     power=3,

@@ -213,10 +213,8 @@ def _run_fit(store: Store, run_id: int) -> Fit | None:
 
 
 def _run_tariff(record: RunRecord, fit: Fit | None) -> Tariff:
-    settings = record.run.settings
-    return tariff_for(
-        fit.draw if fit else Draw(), settings["period_ticks"], settings["guard_ticks"]
-    )
+    period, guard = record.run.settings["period_ticks"], record.run.settings.get("guard_ticks")
+    return tariff_for(fit.draw if fit else Draw(), period, guard or schedule.GUARD_TICKS)
 
 
 def _mean_parts(
