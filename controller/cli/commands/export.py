@@ -3,7 +3,7 @@
 import os
 import sys
 from enum import StrEnum
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -15,6 +15,7 @@ from ..output import print_json
 
 if TYPE_CHECKING:
     from ....db import Store
+    from ...config import Config
     from ...export import Export
 
 
@@ -23,6 +24,7 @@ class What(StrEnum):
     TREES = "trees"
     ROUNDS = "rounds"
     ENERGY = "energy"
+    COOJA = "cooja"
 
 
 class ExportFormat(StrEnum):
@@ -34,11 +36,14 @@ class ExportFormat(StrEnum):
 
 
 _SUFFIXES = {f".{each}": each for each in ExportFormat} | {".gv": ExportFormat.DOT}
+_TABLES = (What.SURVEYS, What.TREES, What.ROUNDS, What.ENERGY)
 _APPLIES_TO = {
-    "--survey": What.SURVEYS,
-    "--channel": What.SURVEYS,
-    "--deployment": What.TREES,
-    "--per-mote": What.ROUNDS,
+    "--survey": (What.SURVEYS, What.COOJA),
+    "--channel": (What.SURVEYS, What.COOJA),
+    "--deployment": (What.TREES,),
+    "--per-mote": (What.ROUNDS,),
+    "--run": _TABLES,
+    "--format": _TABLES,
 }
 
 
@@ -46,7 +51,9 @@ def export(
     what: Annotated[
         What,
         Argument(
-            metavar="surveys|trees|rounds|energy", case_sensitive=False, help="What to export."
+            metavar="surveys|trees|rounds|energy|cooja",
+            case_sensitive=False,
+            help="What to export.",
         ),
     ],
     output: Annotated[
@@ -86,16 +93,19 @@ def export(
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:
-    """Write all surveys, the current tree, or the latest run's rounds or energy."""
+    """Write all surveys, the current tree, a run's rounds or energy, or a Cooja simulation."""
     from ....db import open_store
     from ... import export as exports
     from ...config import load_config
 
-    given = (survey, channel, deployment, per_mote or None)
-    for (option, kind), value in zip(_APPLIES_TO.items(), given, strict=True):
-        if value is not None and kind != what:
-            raise InputError(f"{option} applies to `export {kind}`, not to `export {what}`.")
+    given = (survey, channel, deployment, per_mote or None, run, file_format)
+    for (option, kinds), value in zip(_APPLIES_TO.items(), given, strict=True):
+        if value is not None and what not in kinds:
+            raise InputError(f"{option} applies to `export {kinds[0]}`, not to `export {what}`.")
     output = None if output == "-" else output
+    if what is What.COOJA:
+        _export_cooja(db, output, survey or [], channel or [], load_config(config_file), as_json)
+        return
     chosen = _format(file_format, output, as_json)
     config, runs = load_config(config_file), run or ()
     with open_store(db, create=False) as store, store.read():
@@ -122,6 +132,37 @@ def export(
         print_json({"file": output, "format": chosen, "count": count, "simulated": data.simulated})
     else:
         print(f"Wrote {counted(count, data.what)} to {output}{simulated_mark(data.simulated)}.")
+
+
+def _export_cooja(
+    db: str,
+    output: str | None,
+    surveys: list[int],
+    channels: list[int],
+    config: "Config",
+    as_json: bool,
+) -> None:
+    from ....db import open_store
+    from ...export.cooja import write_simulation
+
+    if output is None:
+        raise InputError("A simulation is three files, so it needs a name. Add -o FILE.csc.")
+    if surveys and channels:
+        raise InputError("Give --survey or --channel, not both.")
+    with open_store(db, create=False) as store, store.read():
+        written = write_simulation(
+            store, Path(output), survey_ids=surveys, channels=channels, config=config
+        )
+    if as_json:
+        files = {key: str(getattr(written, key)) for key in ("file", "config", "image")}
+        print_json({**vars(written), **files, "format": "csc"})
+        return
+    print(
+        f"Wrote {counted(written.motes, 'mote')} and {counted(written.links, 'link')} to "
+        f"{output}{simulated_mark(written.simulated)}, with {written.image.name} beside it.\n"
+        f"Start it in Cooja, then give each command --config {written.config}.\n"
+        "Cooja's serial sockets listen on every network interface, with no password."
+    )
 
 
 def _format(asked: ExportFormat | None, output: str | None, as_json: bool) -> ExportFormat:

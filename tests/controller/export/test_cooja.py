@@ -83,3 +83,13 @@ def test_a_config_file_of_the_users_own_is_not_replaced(store):
         write(store, "testbed.csc")
     assert load_config(own).motes == (MoteEntry(7),)
     assert not own.with_suffix(".csc").exists()
+
+
+@pytest.mark.slow
+def test_the_command(cli):
+    (cli.folder / "links.csv").write_text("src,dst,prr\n1,2,0.5\n2,1,0\n")
+    cli("import-links", "links.csv")
+    result = cli.json("export", "cooja", "--survey", 1, "-o", "lab.csc")
+    assert (result["motes"], result["links"], result["config"]) == (2, 1, "lab.toml")
+    assert edges(cli.folder / result["file"]) == {(1, 2, -1): 0.5}
+    assert "-o FILE.csc" in cli("export", "cooja", status=2).stderr
