@@ -5,13 +5,14 @@ import re
 
 from .errors import InputError
 
+DAY_S = 86_400.0
 _UNITS = (
     (1.0, "s sec secs second seconds"),
     (60.0, "m min mins minute minutes"),
     (3600.0, "h hr hrs hour hours"),
-    (86_400.0, "d day days"),
-    (7 * 86_400.0, "w week weeks"),
-    (365.25 * 86_400.0, "y yr yrs year years"),
+    (DAY_S, "d day days"),
+    (7 * DAY_S, "w week weeks"),
+    (365.25 * DAY_S, "y yr yrs year years"),
 )
 _SECONDS = {name: seconds for seconds, names in _UNITS for name in names.split()}
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
@@ -32,3 +33,11 @@ def parse_duration(text: str, option: str) -> float:
     if not 0 < seconds < math.inf:
         raise InputError(f"{option} must be a finite time longer than 0, not {text!r}.")
     return seconds
+
+
+def days(seconds: float) -> str:
+    """Rounded down, so that it can be given back as a request."""
+    if seconds == math.inf:
+        return "unlimited"
+    scale = 10 if seconds >= 10 * DAY_S else 1000
+    return f"{math.floor(seconds / DAY_S * scale + 1e-6) / scale:.10g} days"

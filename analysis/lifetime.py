@@ -1,8 +1,10 @@
 """The energy model: how long a mote lasts, and so how many children it may have."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from .tree import Tree
 
@@ -27,9 +29,13 @@ class EnergyModel:
     def per_round(self, children: int) -> float:
         return self.fixed + self.tx + children * self.rx
 
+    def spent(self, mote: int, children: int) -> float:
+        """In a round."""
+        return self.per_round(children)
+
     def mote_lifetime(self, mote: int, children: int) -> float:
         """In rounds."""
-        return self.energy(mote) / self.per_round(children)
+        return self.energy(mote) / self.spent(mote, children)
 
     def lifetime(self, tree: Tree) -> float:
         """Rounds until the first mote dies."""
@@ -37,5 +43,17 @@ class EnergyModel:
 
     def child_bound(self, mote: int, lifetime: float, most: int) -> int:
         """Children, up to `most`, with which `mote` lasts `lifetime`; -1 if even a leaf cannot."""
-        budget = self.energy(mote) / lifetime * (1 + _ROUNDING) - self.per_round(0)
-        return max(-1, math.floor(min(most, budget / self.rx)))
+        budget = self.energy(mote) / lifetime * (1 + _ROUNDING)
+        return bisect_right(range(most + 1), budget, key=partial(self.spent, mote)) - 1
+
+
+@dataclass(frozen=True)
+class MoteCosts(EnergyModel):
+    """Motes whose roles differ. `tx`, `rx` and `fixed` are those of a typical one."""
+
+    # {mote: joules in a round with no, one and two children}
+    costs: Mapping[int, tuple[float, float, float]] = field(default_factory=dict)
+
+    def spent(self, mote: int, children: int) -> float:
+        leaf, one, two = self.costs[mote]
+        return one + (children - 1) * (two - one) if children else leaf

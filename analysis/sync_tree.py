@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .survey import Floats, Survey
+from .tries import HOPS
 
 NO_SOURCE = 255
 # A relay sends a frame in every sync, so a new one must gain this much in log PRR.
@@ -42,6 +43,21 @@ def prr_among(survey: Survey, motes: Sequence[int]) -> Floats:
     index = survey.index(np.array(motes))
     prr: Floats = np.nan_to_num(survey.matrix()[np.ix_(index, index)])
     np.fill_diagonal(prr, 0)
+    return prr
+
+
+def hopping_sync_tree(by_channel: Floats) -> tuple[SyncTree, int]:
+    """From [channel, sender, receiver], the best channel first. Sync hops over four of them, or
+    over two if the others are so poor that it would be needed more often. Returns how many."""
+    counts = dict.fromkeys(min(count, len(by_channel)) for count in (HOPS, 2))
+    trees = ((sync_tree(_if_jammed(by_channel[:count])), count) for count in counts)
+    return max(trees, key=lambda each: (-len(each[0].host_timed), each[0].seconds))
+
+
+def _if_jammed(by_channel: Floats) -> Floats:
+    """Each link without its best channel. One that needs that channel stays as a last resort."""
+    others = np.sort(by_channel, axis=0)[: max(1, len(by_channel) - 1)].mean(axis=0)
+    prr: Floats = np.maximum(others, by_channel.mean(axis=0).clip(max=_WEAKEST_LINK))
     return prr
 
 

@@ -32,11 +32,12 @@ class RetryPlan:
     choices: Mapping[int, Sequence[Choice]]  # the tree's link first, then others for repair
     bounds: Mapping[int, int]  # the most children that repair may give each mote
     channels: Sequence[int]  # the best first
+    hop_count: int = HOPS
 
     @property
     def hops(self) -> Sequence[int]:
         """The channels on which control frames take turns."""
-        return self.channels[:HOPS]
+        return self.channels[: self.hop_count]
 
     @property
     def links(self) -> dict[tuple[int, int], Tries]:

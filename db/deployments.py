@@ -1,7 +1,7 @@
 """Deployments: a tree, what it was planned on, and which motes confirmed that they hold it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any
 
@@ -20,7 +20,7 @@ from .store import Store
 class NewDeployment:
     tree: Tree
     bounds: Mapping[int, int]  # {mote: most children}
-    link_prr: Mapping[int, float]  # {child: measured PRR to its parent}
+    link_prr: Mapping[int, float]  # {child: the share of its packets that arrive, as surveyed}
     plan: bytes  # as sent to the motes
     via: str  # "usb" or "radio"
     channel: int
@@ -54,7 +54,8 @@ def add_deployment(store: Store, run_id: int, new: NewDeployment) -> int:
             complete=False,
             sink=tree.sink,
             prufer=prufer.encode(tree),
-            energy_model=vars(model) | {"energies": dict(model.energies), "mains": [*model.mains]},
+            energy_model={each.name: getattr(model, each.name) for each in fields(EnergyModel)}
+            | {"energies": dict(model.energies), "mains": [*model.mains]},
             solution=dict(new.solution),
             plan=new.plan,
             via=new.via,

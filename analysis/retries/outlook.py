@@ -8,6 +8,7 @@ do not, and makes a second try on the same channel worth less than one on anothe
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -66,10 +67,16 @@ class Evidence:
         return max(map(len, self.histories.values()))
 
     def on(self, channels: Sequence[int]) -> "Evidence":
-        chosen = replace(self, histories={channel: self.histories[channel] for channel in channels})
-        if "forecasts" in vars(self):
-            vars(chosen)["forecasts"] = {channel: self.forecasts[channel] for channel in channels}
-        return chosen
+        return self._but(histories={channel: self.histories[channel] for channel in channels})
+
+    def remembering(self, memories: Mapping[int, Mapping[tuple[int, int], float]]) -> "Evidence":
+        return self._but(memories=memories)
+
+    def _but(self, **changes: Any) -> "Evidence":
+        """Forecasts are slow to make, so they carry over."""
+        other = replace(self, **changes)
+        vars(other)["forecasts"] = {channel: self.forecasts[channel] for channel in other.channels}
+        return other
 
     @cached_property
     def forecasts(self) -> dict[int, Forecast]:
@@ -79,6 +86,15 @@ class Evidence:
         """[channel, src, dst] of the last surveys, or of their links' estimates."""
         last = (f.last if measured else f.survey for f in self.forecasts.values())
         return np.array([prr_among(survey, self.motes) for survey in last])
+
+    def best_links(self, *, measured: bool) -> Survey:
+        """Each link on the channel where it is best."""
+        prr, last = (
+            self.matrices(measured=measured).max(axis=0),
+            self.histories[self.channels[0]][-1],
+        )
+        links = {(self.motes[s], self.motes[d]): prr[s, d] for s, d in np.argwhere(prr).tolist()}
+        return Survey.from_prr(links, self.motes, source=last.source, simulated=last.simulated)
 
     def last(self, child: Ints, parent: Ints) -> Outlook:
         """The last surveys at face value."""

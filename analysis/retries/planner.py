@@ -42,6 +42,10 @@ class RetryProblem:
             return self.evidence.last(child, parent)
         return self.evidence.cautious(child, parent, jamming=self.jamming)
 
+    def likely(self, child: Ints, parent: Ints) -> Outlook:
+        """The outlook without its caution."""
+        return (self.evidence.last if self.measured else self.evidence.past)(child, parent)
+
     @property
     def most_children(self) -> dict[int, int]:
         """With single tries, which cost the least; -1 for a mote that cannot even send."""

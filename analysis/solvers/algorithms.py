@@ -16,7 +16,7 @@ from .graph import Graph, as_tree, directed_graph, two_way_graph
 from .ira import ira
 from .limits import Batteries
 from .outcome import Outcome, tolerance
-from .problem import Problem, Solution, Step
+from .problem import Problem, Solution, Status, Step
 from .relaxation import unpriced
 from .search import search
 from .ties import break_ties
@@ -47,6 +47,15 @@ def solve(
         run = _Run(problem, directed_graph(problem), model or EnergyModel(), budget, milp_solver)
         solution = run.solve(algorithm)
     return replace(solution, interrupted=budget.interrupted)
+
+
+def restated(solution: Solution, cost: float, lower_bound: float) -> Solution:
+    """The same tree, judged on other links."""
+    bound = min(cost, lower_bound)
+    status: Status = solution.status if solution.overloaded else "feasible"
+    if not solution.overloaded and bound >= cost - tolerance(cost):
+        status, bound = "optimal", cost
+    return replace(solution, status=status, cost=cost, lower_bound=bound)
 
 
 @dataclass

@@ -36,9 +36,9 @@ _OUT_OF_MEMORY = (
 )
 
 # Options of `solve` that some commands have no use for.
-_SEARCH = ("algorithm", "last_only")
+_SEARCH = ("algorithm", "last_only", "channels", "tries")
 _BOUND = ("lifetime", "max_children")
-_ENERGY = ("energy", "mains_sink", "fitted_energy", "subtract_spent")
+_ENERGY = ("energy", "mains_sink", "fitted_energy", "subtract_spent", "period", "adapt")
 
 app = group(add_completion=False, pretty_exceptions_enable=False)
 analyze = group(help="Study surveys, runs and traces offline.")

@@ -39,7 +39,9 @@ def show_deployment(planned: PlannedTree, deployed: Deployed, as_json: bool) -> 
         how = f"by {'USB' if deployment.via == 'usb' else 'radio'} in {deployed.duration_s:.1f} s"
         print_row("Confirmed", f"{count} {kind}, {how}")
         label = f" ({deployed.label})" if deployed.label else ""
-        radio = f"on channel {deployment.channel} at power {deployment.power}"
+        channels = sorted(planned.setting.sources) or [deployment.channel]
+        listed = f"channel{'s' if channels[1:] else ''} {', '.join(map(str, channels))}"
+        radio = f"on {listed} at power {deployment.power}"
         print_row("Deployment", f"{deployment.id}{label}, {radio}")
 
 

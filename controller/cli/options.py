@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -17,6 +17,15 @@ Channel = Annotated[
     int | None,
     Option(
         "--channel", metavar="11..26", min=11, max=26, help="Use only this channel of the data."
+    ),
+]
+MatrixRows = Annotated[
+    Literal["senders", "receivers"] | None,
+    Option(
+        "--matrix-rows",
+        metavar="senders|receivers",
+        help="What the rows are in a matrix that does not say.",
+        show_default="senders",
     ),
 ]
 Config = Annotated[

@@ -8,13 +8,14 @@ from typer import Argument, Context, Option, Typer
 from typer.main import get_command
 
 from .help import PlainCommand
-from .options import Channel, Config
+from .options import Channel, Config, MatrixRows
 
 if TYPE_CHECKING:
     from ..ops.planning import PlanRequest
 
 _LINKS = "Links"
 _BOUND = "Lifetime"
+_RETRIES = "Retries"
 _SOLVER = "Solver"
 
 
@@ -38,6 +39,7 @@ def _declaration(
         ),
     ] = None,
     channel: Channel = None,
+    matrix_rows: MatrixRows = None,
     power: Annotated[
         int | None,
         Option(
@@ -73,12 +75,27 @@ def _declaration(
         str | None,
         Option(
             "--lifetime",
-            metavar="ROUNDS|max|aaml",
-            help="Rounds that every mote must last, the most possible, or as many as with AAML.",
+            metavar="90d|ROUNDS",
+            help="How long every mote must last: a time (h, d, y) with all that the firmware "
+            "spends; or by the paper's model, a number of rounds, max or aaml.",
             show_default="the weakest mote's with two children",
             rich_help_panel=_BOUND,
         ),
     ] = None,
+    period: Annotated[
+        float | None,
+        Option(
+            "--period",
+            metavar="S",
+            help="Seconds from one round to the next.",
+            show_default="1, or as many as the slots need",
+            rich_help_panel=_BOUND,
+        ),
+    ] = None,
+    adapt: Annotated[
+        bool,
+        Option("--adapt", help="Plan for motes that repair the tree.", rich_help_panel=_BOUND),
+    ] = False,
     max_children: Annotated[
         int | None,
         Option(
@@ -118,6 +135,25 @@ def _declaration(
             rich_help_panel=_BOUND,
         ),
     ] = False,
+    channels: Annotated[
+        str | None,
+        Option(
+            "--channels",
+            metavar="N,N|all",
+            help="Give each try the best of these channels, as in 15,20,25,26.",
+            show_default="one for all links",
+            rich_help_panel=_RETRIES,
+        ),
+    ] = None,
+    tries: Annotated[
+        int,
+        Option(
+            "--tries",
+            metavar="K",
+            help="The most tries on a link in a round, 1 to 4, as far as the lifetime allows.",
+            rich_help_panel=_RETRIES,
+        ),
+    ] = 1,
     algorithm: Annotated[
         str,
         Option(

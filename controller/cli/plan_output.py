@@ -3,20 +3,21 @@
 import math
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ...analysis import prufer
+from ...analysis.durations import days
 from ...analysis.errors import NoTreeError
 from ...analysis.estimation import CONFIDENCE, Expectation
 from ...analysis.estimation.history import usual_packets
 from ...analysis.solvers import Solution, Step
 from ...analysis.solvers.explain import rounds
-from ...analysis.survey import FULL_POWER, Survey
+from ...analysis.survey import FULL_POWER, Survey, reliability_of
 from ...analysis.tree import Tree
 from ..ops.planning import PlannedTree, Setting
 from ..ops.planning.own_tree import whose_tree
-from ..wording.phrases import mote_cell, share, simulated_mark
+from ..wording.phrases import counted, mote_cell, share, simulated_mark
 from .output import note, print_json, warn
 from .rows import print_row
 
@@ -74,6 +75,8 @@ def describe_expectation(expectation: Expectation) -> str:
 
 def _basis(setting: Setting) -> str:
     surveys = describe_surveys(setting.history)
+    if others := [*setting.sources][1:]:
+        surveys += f", and those on {', '.join(map(str, sorted(others)))}"
     if setting.estimated:
         return f"Planned on the estimate from {surveys}."
     return f"Planned on {'the last of ' if len(setting.history) > 1 else ''}{surveys}."
@@ -88,23 +91,41 @@ def _step(step: Step) -> str:
 
 
 def _summary(planned: PlannedTree) -> dict[str, str]:
-    tree, model, setting = planned.tree, planned.model, planned.setting
-    counts = tree.child_counts()
-    weakest = min(counts, key=lambda mote: model.mote_lifetime(mote, counts[mote]))
-    lifetime = model.lifetime(tree)
-    name = mote_cell(weakest, setting.names)
-    first_out = f", until mote {name} runs out" if lifetime < math.inf else ""
+    tree, setting = planned.tree, planned.setting
     measured = " at the last survey" if len(setting.history) > 1 else ""
     simulated = simulated_mark(planned.survey.simulated)
     rows = {
         "Status": _status(planned.on_estimate or planned.solution, setting.estimated),
-        "Reliability": f"{share(tree.reliability(planned.survey))}{measured}{simulated}",
+        "Reliability": f"{share(planned.reliability)}{measured}{simulated}",
         "Expected": f"{describe_expectation(planned.expectation)} {_expected_when(setting)}",
         "Cost": f"{planned.solution.cost:.3f}{measured}",
-        "Lifetime": rounds(lifetime) + first_out,
+        **_lifetime_rows(planned),
+        "Depth": counted(tree.depth, "hop"),
     }
-    if len(counts) <= _DRAWN_MOTES:
+    if setting.evidence:
+        bound = share(reliability_of(planned.solution.lower_bound or 0))
+        rows["Reliability"] += f"; no plan within the bound exceeds {bound}"
+    if len(tree.parents) < _DRAWN_MOTES:
         rows["Prufer code"] = " ".join(map(str, prufer.encode(tree))) or "empty"
+    return rows
+
+
+def _lifetime_rows(planned: PlannedTree) -> dict[str, str]:
+    setting = planned.setting
+
+    def first_out(
+        lifetimes: Mapping[int, float], spell: Callable[[float], str], at: str = ""
+    ) -> str:
+        mote = min(lifetimes, key=lifetimes.__getitem__)
+        until = f", until mote {mote_cell(mote, setting.names)} runs out"
+        return spell(lifetimes[mote]) + (at + until if lifetimes[mote] < math.inf else "")
+
+    rows = {"Lifetime": first_out(planned.lifetimes, rounds)}
+    if setting.fits_firmware:
+        repair = " with repair" if setting.request.adapt else ""
+        at = f" at a period of {setting.operation.period_s:.4g} s{repair}"
+        title = "Lifetime" if setting.request.lifetime_s else "On the motes"
+        rows[title] = first_out(planned.lifetimes_s, days, at)
     return rows
 
 
@@ -134,14 +155,22 @@ def _drawing(planned: PlannedTree) -> Iterator[str]:
         return
     rows = list(_branches(tree, setting))
     width = max(len(text) for text, _ in rows)
-    yield f"{'Mote':<{width}}    PRR{'  expected' if setting.estimated else ''}"
+    title = "Arrives" if setting.evidence else "PRR"
+    expected = "  expected" if setting.estimated else ""
+    yield f"{'Mote':<{width}}{title:>9}{expected}{'  channels' if setting.evidence else ''}"
+    links = planned.links
     for text, mote in rows:
         if mote is None:
             yield text
             continue
         link = mote, tree.parents[mote]
-        expected = f"{planned.planned_on.links[link]:10.3f}" if setting.estimated else ""
-        yield f"{text:<{width}}  {planned.survey.links[link]:.3f}{expected}"
+        line = f"{text:<{width}}{planned.deliveries[link]:9.3f}"
+        if setting.estimated:
+            line += f"{planned.alternatives[link]:10.3f}"
+        if setting.evidence:
+            channels, acknowledged = links[link]
+            line += f"  {' '.join(map(str, channels))}{', acknowledged' if acknowledged else ''}"
+        yield line
 
 
 def _branches(tree: Tree, setting: Setting) -> Iterator[tuple[str, int | None]]:

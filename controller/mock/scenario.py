@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ...analysis.errors import InputError
-from ...analysis.formats import in_time_order, on_channel, read_surveys
+from ...analysis.formats import in_time_order, on_channel
+from ...analysis.formats.links import read_link_files
 from ...analysis.formats.toml_files import Fields, checked, number, read_toml, tables
 from ...analysis.survey import CHANNELS, Survey
 from .air import Air, SurveyAir, dfl_air
@@ -34,7 +35,7 @@ def open_mock(spec: str, *, seed: int = 0, channel: int | None = None) -> MockNe
 
 
 def _surveys(files: Sequence[Path], channel: int | None) -> list[Survey]:
-    surveys = in_time_order(survey for file in files for survey in read_surveys(file).surveys)
+    surveys = in_time_order(survey for file in read_link_files(files) for survey in file.surveys)
     if channel is not None:
         on_channel(surveys, channel)  # refuses a channel on which every link would be dead
     return surveys

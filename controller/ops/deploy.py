@@ -10,7 +10,7 @@ from ...analysis.solvers.problem import name_motes
 from ...analysis.survey import DEFAULT_CHANNEL, FULL_POWER
 from ...db import Store, deployments, runs, surveys
 from ..protocol.dialogues import install
-from ..protocol.plan import MotePlan, make_plan
+from ..protocol.plan import MotePlan
 from ..transport.link import safe_interrupts
 from .fleet import Fleet, ignore, labelled
 from .network.attendance import spread_plan
@@ -66,7 +66,7 @@ def _within_bound(planned: PlannedTree, request: PlanRequest) -> PlannedTree:
         "--algorithm auto, or leave out --lifetime and --max-children to deploy it as it is."
     )
     refused = replace(solution, tree=None, cost=None, reason=reason)
-    return replace(planned, solution=refused, on_estimate=None)
+    return PlannedTree(planned.setting, planned.bounds, refused)
 
 
 def deploy(
@@ -86,10 +86,12 @@ def deploy(
             f"The tree was planned on simulated links ({planned.survey.source}), and these motes "
             "are real. Run `testbed beacon` on them, or insist with --allow-simulated."
         )
-    plan = make_plan(planned.tree, planned.planned_on, planned.bounds)
+    plan = planned.mote_plan()
     require_sink(fleet, plan)
     if via == "radio":
         _check_radio_reach(plan)
+    if planned.setting.request.adapt:
+        require_repairable(plan)
     run, deployment = _record(fleet, store, planned, plan, via, channel, label)
     confirmed: set[int] = set()
 
@@ -132,6 +134,15 @@ def _check_radio_reach(plan: MotePlan) -> None:
         )
 
 
+def require_repairable(plan: MotePlan) -> None:
+    if timed := plan.host_timed:
+        raise InputError(
+            f"No chain of good links leads from the sink to {name_motes(timed)}, so a new tree "
+            "could not be announced there. Leave out --adapt and --resolve-every, "
+            f"or run `testbed deploy-tree` again and {go_without(timed)}."
+        )
+
+
 def require_sink(fleet: Fleet, plan: MotePlan) -> None:
     if plan.motes[0] not in fleet.motes:
         raise RunError(
@@ -152,8 +163,9 @@ def _record(
     label: str | None,
 ) -> tuple[int, deployments.Deployment]:
     tree, survey = planned.tree, planned.survey
-    channel, power = survey.channel or channel or DEFAULT_CHANNEL, survey.power or FULL_POWER
+    channel, power = planned.channel or channel or DEFAULT_CHANNEL, survey.power or FULL_POWER
     whole = planned.setting.whole or survey
+    alternatives = [[*link, round(share, 5)] for link, share in planned.alternatives.items()]
     with store.write():
         # Reports and `monitor` need the links later, when the file may be gone.
         survey_id = planned.survey_id or surveys.import_surveys(store, [whole]).ids[0]
@@ -168,16 +180,16 @@ def _record(
         new = deployments.NewDeployment(
             tree=tree,
             bounds=plan.child_bounds,
-            link_prr={child: survey.links[child, parent] for child, parent in tree.parents.items()},
+            link_prr={child: share for (child, _), share in planned.deliveries.items()},
             plan=plan.blob,
             via=via,
             channel=channel,
             power=power,
-            predicted_reliability=tree.reliability(survey),
+            predicted_reliability=planned.reliability,
             expected_reliability=planned.expectation.mean,
             survey_id=survey_id,
             energy_model=planned.model,
-            solution=planned.as_json(),
+            solution=planned.as_json() | {"alternatives": alternatives},
         )
         return run, deployments.load_deployment(store, deployments.add_deployment(store, run, new))
 

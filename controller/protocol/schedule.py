@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ...analysis import prufer
+from ...analysis.errors import InputError
 from ...analysis.sync_tree import SyncTree
 from ...analysis.tree import Tree
 from ...analysis.upkeep import Rhythm
@@ -31,6 +32,13 @@ _SLACK_PPM, _SLACK_TICKS = 15.3, 1  # as in firmware/core/sync.c, for a mote in 
 
 def ticks(seconds: float) -> int:
     return round(seconds * TICKS_PER_SECOND)
+
+
+def require_period(seconds: float | None) -> None:
+    if seconds is not None and not 0 < seconds <= LONGEST_PERIOD_S:
+        raise InputError(
+            f"--period must be seconds above 0, up to {LONGEST_PERIOD_S}, not {seconds:g}."
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,18 @@ class RoundShape:
     def usual_period(self) -> int:
         """A second, or as many as the slots need."""
         return math.ceil(self.shortest_period / TICKS_PER_SECOND) * TICKS_PER_SECOND
+
+    def period(self, seconds: float | None) -> int:
+        """The one asked for, or else the usual one."""
+        if seconds is None:
+            return self.usual_period
+        if ticks(seconds) < self.shortest_period:
+            least = math.ceil(100 * self.shortest_period / TICKS_PER_SECOND) / 100
+            raise InputError(
+                f"The slots of {self.motes} motes do not fit in {seconds:g} s. "
+                f"Use --period {least:g} or more."
+            )
+        return ticks(seconds)
 
     def sync_ticks(self, period: int, *, adapt: bool = False) -> int:
         """From one sync to the next."""

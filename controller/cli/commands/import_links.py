@@ -1,8 +1,8 @@
 """`testbed import-links`."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from ...wording.phrases import counted, number_ranges
 from .. import options
@@ -11,20 +11,11 @@ from ..output import print_json, warn
 if TYPE_CHECKING:
     from ....analysis.formats import LinkFile
 
-MatrixRowsOption = Annotated[
-    Literal["senders", "receivers"] | None,
-    Option(
-        metavar="senders|receivers",
-        help="What the rows are in a matrix that does not say.",
-        show_default="senders",
-    ),
-]
-
 
 def import_links(
     files: Annotated[list[str], Argument(metavar="FILE", help="Link files, plain or gzip.")],
     channel: options.Channel = None,
-    matrix_rows: MatrixRowsOption = None,
+    matrix_rows: options.MatrixRows = None,
     config_file: options.Config = None,
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,

@@ -52,10 +52,13 @@ def monitor(
             "--period",
             metavar="S",
             help="Seconds from one round to the next.",
-            show_default="1, or as many as the slots need",
+            show_default="the deployment's",
         ),
     ] = None,
-    adapt: Annotated[bool, Option("--adapt", help="Let the motes repair the tree.")] = False,
+    adapt: Annotated[
+        bool,
+        Option("--adapt", help="Let the motes repair the tree, even if it was not deployed so."),
+    ] = False,
     resolve_every: ResolveEvery = None,
     resume: Annotated[
         bool,

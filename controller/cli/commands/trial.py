@@ -122,9 +122,9 @@ def trial(
     from ..mock_state import last_channel
     from ..trial_output import PlanNotes, draw_arms, show_arms, show_progress
 
-    request = replace(request_of(ctx), milp_solver=milp_solver)
     seconds = parse_time_to_run(duration)
     each = MonitorSettings(rounds, period, adapt, resolve_every, seconds, label=label)
+    request = replace(request_of(ctx), milp_solver=milp_solver, period=period, adapt=each.adapts)
     settings = ops.TrialSettings(
         each, block, "radio" if via is Route.RADIO else "usb", allow_simulated
     )

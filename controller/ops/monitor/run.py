@@ -11,7 +11,7 @@ from ....analysis.errors import InputError, RunError, TestbedError
 from ....analysis.solvers.explain import go_without
 from ....analysis.solvers.problem import name_motes
 from ....analysis.tree import Tree
-from ....db import Store, queries, runs, surveys
+from ....db import Store, queries, runs
 from ....db.deployments import Deployment
 from ....db.rounds import Round, TreeChange
 from ...protocol import schedule
@@ -46,7 +46,9 @@ def monitor(
     """Run a deployment. Ctrl-C and lost motes give a result whose status says so."""
     settings = settings or MonitorSettings()
     deployment = deployment_for(store, simulated=fleet.simulated, wanted=settings.deployment)
-    stored = settings.stored(deployment)
+    if warning := settings.departure_from(deployment):
+        fleet.warn(warning)
+    stored = settings.as_planned(deployment).stored(deployment)
     plan = MotePlan(deployment.plan)
     wired = _wired(fleet, deployment, plan)
     run = runs.start_run(
@@ -128,7 +130,7 @@ class _Monitor:
         totals = Totals.empty(self.plan.motes, len(self.wired), ticks, deployment.link_prr)
         self.recorder = Recorder(store, run, totals, fleet.warn)
         self.paced_from: tuple[float, int] | None = None  # the host's time, and rounds by then
-        self.resolver = self._make_resolver() if self.settings.resolve_every else None
+        self.resolver = Resolver.of(store, deployment) if self.settings.resolve_every else None
         self.wanted_tree: Tree | None = None
         self.injection: Task[int] | None = None
         self.missed: dict[int, int] = {}  # rounds in a row, by unplugged mote
@@ -139,12 +141,6 @@ class _Monitor:
     def rounds_left(self) -> float:
         totals = self.recorder.totals
         return self.settings.rounds_left(totals.rounds, totals.recorded, self.period)
-
-    def _make_resolver(self) -> Resolver:
-        if self.deployment.survey_id is None:
-            raise InputError("--resolve-every needs the deployment's survey, which was deleted.")
-        survey = surveys.load_survey(self.store, self.deployment.survey_id)
-        return Resolver(survey.among(self.plan.motes), self.deployment)
 
     def complete(self) -> MonitorResult:
         status: runs.RunStatus = "failed"
@@ -350,7 +346,9 @@ class _Monitor:
             self.wanted_tree = self.wanted_tree if self.injection.failure else None
             self.injection = None
         if self.recorder.count % self.settings.resolve_every == 0 and self.injection is None:
-            self.wanted_tree = self.resolver.better_tree(current)
+            self.wanted_tree = self.resolver.better_tree(
+                current, self.recorder.totals.survival.dead
+            )
         if self.wanted_tree is not None and self.injection is None:
             sink = self.fleet.motes[current.sink]
             self.injection = self.fleet.link.submit(sink, inject(self.wanted_tree))

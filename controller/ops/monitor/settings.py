@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ....analysis.errors import InputError
-from ....analysis.solvers.explain import go_without
-from ....analysis.solvers.problem import name_motes
 from ....db.deployments import Deployment
 from ...protocol import schedule
 from ...protocol.plan import MotePlan
 from ...protocol.wire import TICKS_PER_SECOND
+from ..deploy import require_repairable
 from ..fleet import labelled
 
 _USUAL_ROUNDS = 1000
@@ -24,8 +23,8 @@ class MonitorSettings:
     """With both `rounds` and `duration` the run ends at the first; with neither, at 1000 rounds."""
 
     rounds: int | None = None  # with a known outcome; joining and unknown rounds come on top
-    period: float | None = None  # seconds; by default 1, or the first whole number that fits
-    adapt: bool = False
+    period: float | None = None  # seconds; by default the deployment's
+    adapt: bool = False  # also if the deployment was planned with it
     resolve_every: int | None = None  # rounds; it turns `adapt` on
     duration: float | None = None  # seconds of recorded rounds; if infinite, until Ctrl-C
     deployment: int | None = None  # by default the current one
@@ -39,11 +38,7 @@ class MonitorSettings:
         labelled(self.label)
         if self.rounds is not None and not 1 <= self.rounds <= _MOST_ROUNDS:
             raise InputError(f"--rounds must be from 1 to {_MOST_ROUNDS}, not {self.rounds}.")
-        if self.period is not None and not 0 < self.period <= schedule.LONGEST_PERIOD_S:
-            raise InputError(
-                f"--period must be seconds above 0, up to {schedule.LONGEST_PERIOD_S}, "
-                f"not {self.period:g}."
-            )
+        schedule.require_period(self.period)
         if self.resolve_every is not None and self.resolve_every < _FEWEST_ROUNDS_TO_RESOLVE:
             raise InputError(
                 f"--resolve-every must be at least {_FEWEST_ROUNDS_TO_RESOLVE} rounds, "
@@ -65,30 +60,39 @@ class MonitorSettings:
             left = min(left, max(1, round(self.duration / period)) - recorded)
         return left
 
-    def period_ticks(self, plan: MotePlan) -> int:
-        shortest = plan.shape.shortest_period
-        if self.period is None:
-            return math.ceil(shortest / TICKS_PER_SECOND) * TICKS_PER_SECOND
-        if schedule.ticks(self.period) < shortest:
-            raise InputError(
-                f"The slots of {len(plan.motes)} motes do not fit in {self.period:g} s. "
-                f"Use --period {math.ceil(100 * shortest / TICKS_PER_SECOND) / 100:g} or more."
-            )
-        return schedule.ticks(self.period)
+    def as_planned(self, deployment: Deployment) -> Self:
+        """With the deployment's period if none is given, and adapting if it was planned to."""
+        planned = deployment.solution
+        adapt = self.adapt or planned.get("adapt", False)
+        return replace(self, period=self.period or planned.get("period_s"), adapt=adapt)
+
+    def departure_from(self, deployment: Deployment) -> str:
+        """A warning if the lifetime was planned for another period, or without repair."""
+        planned, retries = deployment.solution, MotePlan(deployment.plan).is_rationed
+        if not (planned.get("required_lifetime_days") or retries):
+            return ""
+        differing = []
+        if self.period and schedule.ticks(self.period) != schedule.ticks(planned["period_s"]):
+            differing.append(f"--period {self.period:g}")
+        if self.adapts and not planned["adapt"] and planned["required_lifetime_days"]:
+            differing.append("--adapt")
+        risk = "motes may run short of retries" if retries else "its lifetime may not hold"
+        return (
+            f"Deployment {deployment.id} was not planned for {' '.join(differing)}, so {risk}. "
+            "Give `testbed deploy-tree` the same."
+            if differing
+            else ""
+        )
 
     def stored(self, deployment: Deployment) -> dict[str, Any]:
         """The run's settings. Raises InputError if the deployment cannot run so."""
         plan = MotePlan(deployment.plan)
-        if self.adapts and plan.host_timed:
-            raise InputError(
-                f"No chain of good links leads from the sink to {name_motes(plan.host_timed)}, so "
-                "a new tree could not be announced there. Leave out --adapt and --resolve-every, "
-                f"or run `testbed deploy-tree` again and {go_without(plan.host_timed)}."
-            )
+        if self.adapts:
+            require_repairable(plan)
         return {
             "rounds": self.rounds,
-            "period_ticks": self.period_ticks(plan),
-            "guard_ticks": plan.shape.guard(self.period_ticks(plan)),
+            "period_ticks": plan.shape.period(self.period),
+            "guard_ticks": plan.shape.guard(plan.shape.period(self.period)),
             "channel": deployment.channel,
             "power": deployment.power,
             "adapt": self.adapts,

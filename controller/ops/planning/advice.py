@@ -14,8 +14,8 @@ from ....analysis.lifetime import EnergyModel
 from ....analysis.solvers import Problem, bounds_for, solve
 from ....analysis.survey import Survey
 from ....analysis.tree import Tree
-from .planner import Setting, bounds_of, prepare
 from .request import PlanRequest
+from .setting import Setting, bounds_of, prepare
 from .sources import load_sources
 
 if TYPE_CHECKING:

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from ....analysis.errors import InputError
-from ....analysis.formats import in_time_order, read_surveys
+from ....analysis.formats import in_time_order
+from ....analysis.formats.links import read_link_files
 from ....analysis.survey import Floats, Ints, Survey
+from ...config import load_config
 from .request import PlanRequest
 
 if TYPE_CHECKING:  # SQLAlchemy takes longer to import than `solve FILE` to run
@@ -41,19 +43,26 @@ class Catalogue:
     entries: list[Entry]  # in the order stored, or for files in time order
     store: "Store | None" = None  # None for files
     warnings: list[str] = field(default_factory=list)
+    names: dict[int, str] = field(default_factory=dict)  # of motes that files gave no ids
     _loaded: dict[int, Survey] = field(default_factory=dict)
     _serials: dict[int, dict[int, str]] = field(default_factory=dict)  # by run, then mote
 
     @classmethod
     def of_files(cls, request: PlanRequest) -> Self:
         paths = {Path(path).absolute(): path for path in request.files}
-        files = [read_surveys(path, request.channel) for path in paths.values()]
+        known = load_config(request.config).names
+        files = read_link_files(
+            paths.values(), request.channel, matrix_rows=request.matrix_rows, names=known
+        )
         surveys = dict(enumerate(in_time_order(each for file in files for each in file.surveys)))
         entries = [
             Entry(place, 0, s.channel, s.power, s.taken_at, s.simulated, True, s.motes)
             for place, s in surveys.items()
         ]
-        return cls(entries, None, [text for file in files for text in file.warnings], surveys)
+        names = {mote: name for file in files for mote, name in file.names.items()}
+        return cls(
+            entries, None, [text for file in files for text in file.warnings], names, surveys
+        )
 
     @classmethod
     def of_store(cls, request: PlanRequest, store: "Store") -> Self:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from ....analysis.errors import InputError
 from ....analysis.formats.energies import read_energies
 from ....analysis.lifetime import EnergyModel
+from ....analysis.radio import Draw
 from ....analysis.solvers.problem import name_motes
 from ....analysis.survey import Survey
 from ...config import Config
@@ -42,10 +43,26 @@ def energy_model(
         if store is None:
             raise InputError("--fitted-energy and --subtract-spent need the store.")
         if request.fitted_energy:
-            model = _fitted(model, store, survey.simulated, notes)
+            # A lifetime in days rests on the fitted draw, and not on these costs.
+            model = _fitted(model, store, survey.simulated, [] if request.lifetime_s else notes)
         if request.subtract_spent:
             model = _less_spent(model, store, survey, notes)
     return model, notes, warnings
+
+
+def radio_draw(
+    request: PlanRequest, store: "Store | None", simulated: bool, notes: list[str]
+) -> Draw:
+    """As fitted to the store's power traces, if it has any."""
+    if store is None:
+        return Draw()
+    from ..power import fitted_draw
+
+
+    draw, basis = fitted_draw(store, simulated=simulated) or (Draw(), [])
+    if request.lifetime_s:
+        notes += basis
+    return draw
 
 
 def _strangers(path: str, listed: set[int], survey: Survey) -> list[str]:

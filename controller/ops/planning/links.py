@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from ....analysis.link_stats import LinkStats, link_stats
 from ...config import load_config
-from .planner import Setting, prepare
 from .request import PlanRequest
+from .setting import Setting, prepare
 from .sources import load_source
 
 if TYPE_CHECKING:

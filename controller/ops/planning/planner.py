@@ -2,165 +2,28 @@
 
 import math
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from ....analysis import prufer
 from ....analysis.errors import InputError, NoTreeError
-from ....analysis.estimation import Expectation, Forecast, forecast
 from ....analysis.formats.trees import TreeFile
-from ....analysis.lifetime import EnergyModel
-from ....analysis.solvers import ALGORITHMS, Bounds, Problem, Solution, Status, bounds_for, solve
-from ....analysis.solvers.outcome import tolerance
-from ....analysis.solvers.problem import name_motes
+from ....analysis.solvers import ALGORITHMS, Bounds, Problem, Solution, solve
+from ....analysis.solvers.algorithms import restated
 from ....analysis.survey import Survey
 from ....analysis.tree import Tree
-from ...config import load_config
-from .energies import energy_model
 from .own_tree import as_solution, load_tree, require_fit
+from .planned import PlannedTree
 from .request import PlanRequest
-from .sources import Source, load_source
+from .setting import Setting, bounds_of, prepare
+from .sources import load_source
+from .too_long import why_too_long
+from .with_retries import add_retries
 
 if TYPE_CHECKING:
     from ....db import Store
 
 _LEAST_SECONDS = 1e-3
 _SCORING_SHARE = 0.25  # of the time left, for a search that only gives a lower bound
-
-
-@dataclass(frozen=True)
-class Setting:
-    """All that a request says about the network, whatever is then solved on it."""
-
-    history: list[Survey]  # comparable surveys, oldest first
-    survey_ids: list[int]  # theirs in the store; none for files
-    estimated: bool  # plan on the estimate, not on the last survey
-    sink: int
-    model: EnergyModel
-    names: Mapping[int, str]
-    notes: list[str]
-    warnings: list[str]
-    excluded: frozenset[int] = frozenset()
-    whole: Survey | None = None  # the last survey with its excluded motes
-
-    @property
-    def survey(self) -> Survey:
-        """The last one measured."""
-        return self.history[-1]
-
-    @cached_property
-    def forecast(self) -> Forecast:
-        return forecast(self.history)
-
-    @cached_property
-    def planned_on(self) -> Survey:
-        return self.forecast.survey if self.estimated else self.survey
-
-
-@dataclass(frozen=True)
-class PlannedTree:
-    setting: Setting
-    bounds: Bounds
-    solution: Solution  # its costs are on the last survey, as measured
-    on_estimate: Solution | None = None  # the same tree, with its costs on the estimate
-
-    @property
-    def tree(self) -> Tree:
-        if self.solution.tree is None:
-            raise NoTreeError(self.solution.reason)
-        return self.solution.tree
-
-    @property
-    def survey(self) -> Survey:
-        return self.setting.survey
-
-    @property
-    def survey_id(self) -> int | None:
-        return self.setting.survey_ids[-1] if self.setting.survey_ids else None
-
-    @property
-    def planned_on(self) -> Survey:
-        return self.setting.planned_on
-
-    @property
-    def model(self) -> EnergyModel:
-        return self.setting.model
-
-    @cached_property
-    def expectation(self) -> Expectation:
-        return self.setting.forecast.expect(self.tree)
-
-    def as_json(self) -> dict[str, Any]:
-        """The same keys whether or not there is a tree."""
-        solution, setting, tree = self.solution, self.setting, self.solution.tree
-        estimate = self.on_estimate
-        return {
-            "algorithm": solution.algorithm,
-            "status": solution.status,
-            "sink": setting.sink,
-            "parents": tree and {str(child): tree.parents[child] for child in sorted(tree.parents)},
-            "reliability": tree and tree.reliability(self.survey),
-            "cost": solution.cost,
-            "lower_bound": solution.lower_bound,
-            "lifetime_rounds": tree and self.model.lifetime(tree),
-            "prufer": tree and prufer.encode(tree),
-            "labels": tree and tree.labelled_motes,
-            "expected_reliability": tree and self.expectation.mean,
-            "expected_interval": tree and [self.expectation.low, self.expectation.high],
-            "estimate": estimate and _costs(estimate),
-            "required_lifetime_rounds": self.bounds.lifetime,
-            "overloaded": list(solution.overloaded),
-            "reason": solution.reason or None,
-            "steps": [vars(step) for step in solution.steps],
-            "surveys": setting.survey_ids or [survey.source for survey in setting.history],
-            "channel": self.survey.channel,
-            "power": self.survey.power,
-            "excluded": sorted(setting.excluded),
-            "simulated": self.survey.simulated,
-        }
-
-
-def _costs(solution: Solution) -> dict[str, Any]:
-    return {"status": solution.status, "cost": solution.cost, "lower_bound": solution.lower_bound}
-
-
-def prepare(
-    request: PlanRequest, store: "Store | None" = None, source: Source | None = None
-) -> Setting:
-    """Read what the request names. `source` stands in for its surveys."""
-    config = load_config(request.config)
-    source = source or load_source(request, store)
-    last = source.surveys[-1]
-    sink = min(last.motes, default=0) if request.sink is None else request.sink
-    if request.excluded and len(last.motes) < 2:
-        raise InputError("A tree needs at least two motes, and --exclude leaves fewer.")
-    Problem(last, sink)  # refuses a sink that is not there
-    model, notes, warnings = energy_model(request, config, last, sink, store)
-    if request.excluded:
-        notes.insert(0, f"Planning without {name_motes(sorted(request.excluded))}.")
-    return Setting(
-        history=source.surveys,
-        survey_ids=source.ids,
-        estimated=len(source.surveys) > 1 and not request.last_only,
-        sink=sink,
-        model=model,
-        names=config.names,
-        notes=source.notes + notes,
-        warnings=source.warnings + warnings,
-        excluded=request.excluded,
-        whole=source.whole,
-    )
-
-
-def bounds_of(setting: Setting, request: PlanRequest) -> Bounds:
-    """Each mote's most children."""
-    lifetime, children = request.parsed_lifetime(), request.max_children
-    seconds = request.time_limit / 2
-    return bounds_for(
-        setting.survey, setting.sink, setting.model, lifetime, children, time_limit=seconds
-    )
 
 
 def plan_tree(request: PlanRequest, store: "Store | None" = None) -> PlannedTree:
@@ -172,50 +35,91 @@ def plan_tree(request: PlanRequest, store: "Store | None" = None) -> PlannedTree
         )
     own = load_tree(request)
     setting = prepare(request, store) if own is None else _prepare_for(own, request, store)
+    return plan_on(setting, own.tree if own else None)
+
+
+def plan_on(setting: Setting, own: Tree | None = None) -> PlannedTree:
+    """As the setting's request asks, or on the user's `own` tree."""
+    request = setting.request
     deadline = time.monotonic() + request.time_limit
     try:
         bounds = bounds_of(setting, request)
     except NoTreeError as error:
-        return PlannedTree(setting, Bounds(), Solution(algorithm, "unknown", reason=str(error)))
+        failed = Solution(request.algorithm.lower(), "unknown", reason=str(error))
+        return PlannedTree(setting, Bounds(), failed)
+    attempt = _Attempt(setting, bounds, deadline)
+    planned = attempt.with_retries(own) if setting.evidence else attempt.single_tries(own)
+    if planned.solution.status != "infeasible" or not request.lifetime_s:
+        return planned
+    reason = why_too_long(setting, bounds, request.lifetime_s) or planned.solution.reason
+    return replace(planned, solution=replace(planned.solution, reason=reason))
 
-    def solve_on(survey: Survey, algorithm: str, share: float = 1.0) -> Solution:
-        seconds = max(_LEAST_SECONDS, share * (deadline - time.monotonic()))
-        problem = Problem(survey, setting.sink, bounds)
-        model, backend = setting.model, request.milp_solver
-        return solve(problem, algorithm, model=model, time_limit=seconds, milp_solver=backend)
 
-    if own is None:
-        solution = solve_on(setting.planned_on, algorithm)
-    else:
-        given = as_solution(own.tree, Problem(setting.planned_on, setting.sink, bounds))
-        best = solve_on(setting.planned_on, "exact", _SCORING_SHARE)
-        solution = _as_measured(given, setting.planned_on, best)
-        solution = replace(solution, interrupted=best.interrupted)
-    if not setting.estimated:
-        return PlannedTree(setting, bounds, solution)
-    if solution.tree is None:
-        reason = f"{solution.reason} Only links that worked in the last survey were considered."
-        restated = replace(solution, lower_bound=None, reason=reason)
-        return PlannedTree(setting, bounds, restated, solution)
-    measured = solve_on(setting.survey, "exact", 0 if solution.interrupted else _SCORING_SHARE)
-    return PlannedTree(setting, bounds, _as_measured(solution, setting.survey, measured), solution)
+class _Attempt:
+    def __init__(self, setting: Setting, bounds: Bounds, deadline: float) -> None:
+        self.setting, self.bounds, self.deadline = setting, bounds, deadline
+        self.algorithm = setting.request.algorithm.lower()
+        self.problem = Problem(setting.planned_on, setting.sink, bounds)
+
+    def single_tries(self, own: Tree | None) -> PlannedTree:
+        setting, bounds = self.setting, self.bounds
+        if own is None:
+            solution = self._solve(setting.planned_on, self.algorithm)
+        else:
+            best = self._solve(setting.planned_on, "exact", _SCORING_SHARE)
+            solution = _as_measured(as_solution(own, self.problem), setting.planned_on, best)
+            solution = replace(solution, interrupted=best.interrupted)
+        if not setting.estimated:
+            return PlannedTree(setting, bounds, solution)
+        if solution.tree is None:
+            reason = f"{solution.reason} Only links that worked in the last survey were considered."
+            restated = replace(solution, lower_bound=None, reason=reason)
+            return PlannedTree(setting, bounds, restated, solution)
+        best = self._solve(setting.survey, "exact", 0 if solution.interrupted else _SCORING_SHARE)
+        return PlannedTree(setting, bounds, _as_measured(solution, setting.survey, best), solution)
+
+    def with_retries(self, own: Tree | None) -> PlannedTree:
+        setting, bounds = self.setting, self.bounds
+        assert setting.evidence
+        if own is not None:
+            single = as_solution(own, self.problem)
+        elif self.algorithm in ("auto", "exact"):
+            single = Solution(self.algorithm, "unknown")
+        elif not (single := self._solve(setting.planned_on, self.algorithm, 0.5)).tree:
+            return PlannedTree(setting, bounds, single)
+        planned = add_retries(setting, setting.evidence, bounds, single, self._seconds())
+        if planned.solution.tree:
+            return planned
+        # Retries only add to what single tries spend, so their solver can say what is wrong.
+        failed = self._solve(setting.planned_on, "exact")
+        reason = failed.reason or "No plan was found in time. Raise --time-limit."
+        return PlannedTree(setting, bounds, replace(planned.solution, reason=reason))
+
+    def _seconds(self, share: float = 1.0) -> float:
+        return max(_LEAST_SECONDS, share * (self.deadline - time.monotonic()))
+
+    def _solve(self, survey: Survey, algorithm: str, share: float = 1.0) -> Solution:
+        setting = self.setting
+        return solve(
+            Problem(survey, setting.sink, self.bounds),
+            algorithm,
+            model=setting.model,
+            time_limit=self._seconds(share),
+            milp_solver=setting.request.milp_solver,
+        )
 
 
 def _prepare_for(own: TreeFile, request: PlanRequest, store: "Store | None") -> Setting:
-    motes = request.motes or frozenset(own.tree.labelled_motes)
-    source = load_source(replace(request, motes=motes), store)
-    require_fit(own.tree, source.surveys[-1], request)
+    request = replace(request, motes=request.motes or frozenset(own.tree.labelled_motes))
+    source = None if request.retries else load_source(request, store)
+    if source:
+        require_fit(own.tree, source.surveys[-1], request)
     setting = prepare(replace(request, sink=own.tree.sink), store, source)
+    require_fit(own.tree, setting.planned_on, request)
     return replace(setting, warnings=own.warnings + setting.warnings)
 
 
 def _as_measured(solution: Solution, survey: Survey, best: Solution) -> Solution:
     """A solution found some other way, restated against the `best` for this `survey`."""
     cost = solution.tree.cost(survey) if solution.tree else math.inf
-    bound = min(cost, best.lower_bound or 0.0)
-    status: Status = "feasible"
-    if solution.overloaded:
-        status = solution.status
-    elif bound >= cost - tolerance(cost):
-        status, bound = "optimal", cost
-    return replace(solution, status=status, cost=cost, lower_bound=bound)
+    return restated(solution, cost, best.lower_bound or 0.0)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from ....analysis.estimation.replay import Replay, first_plan, replay
 from ....analysis.solvers import Bounds
-from .planner import Setting, bounds_of, prepare
 from .request import PlanRequest
+from .setting import Setting, bounds_of, prepare
 from .sources import Source, load_source, load_sources
 
 if TYPE_CHECKING:

@@ -8,11 +8,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+from ....analysis.durations import parse_duration
 from ....analysis.errors import InputError
 from ....analysis.formats import cells
+from ....analysis.formats.matrix import MatrixRows
 from ....analysis.formats.text import StrPath
-from ....analysis.survey import FULL_POWER, MAX_MOTE_ID
+from ....analysis.survey import CHANNELS, FULL_POWER, MAX_MOTE_ID
 from ....analysis.tree import Tree
+from ....analysis.tries import MOST_TRIES
+from ...protocol.schedule import require_period
+
+_HOUR_S = 3600
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class PlanRequest:
     channel: int | None = None
     last_only: bool = False
     sink: int | None = None
-    lifetime: float | str | None = None  # rounds, "max" or "aaml"
+    lifetime: float | str | None = None  # rounds, a time such as "90d", "max" or "aaml"
     max_children: int | None = None
     energy: StrPath | None = None
     mains_sink: bool = False
@@ -39,6 +45,11 @@ class PlanRequest:
     exclude: Collection[int | str] | str = ()  # ids, or text such as "3,7,10-12"
     power: int | None = None
     tree: Tree | StrPath | None = None  # the user's own, to score in place of a search
+    period: float | None = None  # seconds; by default 1, or the first whole number that fits
+    adapt: bool = False
+    channels: Collection[int] | str | None = None  # also text such as "15,20,25,26" or "all"
+    tries: int = 1
+    matrix_rows: MatrixRows | None = None
 
     def __post_init__(self) -> None:
         if self.files and self.surveys:
@@ -53,6 +64,14 @@ class PlanRequest:
             raise InputError(f"Mote {self.sink} cannot be both the --sink and in --exclude.")
         if self.tree is not None and self.algorithm.lower() != "auto":
             raise InputError("Give either --tree or --algorithm, not both.")
+        if not 1 <= self.tries <= MOST_TRIES:
+            raise InputError(f"--tries must be from 1 to {MOST_TRIES}, not {self.tries}.")
+        if self.channel is not None and self.channels is not None:
+            raise InputError("Give either --channel or --channels, not both.")
+        if len(self.listed_channels) == 1:
+            object.__setattr__(self, "channel", self.listed_channels[0])
+            object.__setattr__(self, "channels", None)
+        require_period(self.period)
         self.parsed_lifetime()
 
     @cached_property
@@ -68,11 +87,44 @@ class PlanRequest:
         return frozenset(motes)
 
     @property
+    def listed_channels(self) -> list[int]:
+        """None are listed for "all"."""
+        if self.channels is None or str(self.channels).strip().lower() == "all":
+            return []
+        given = [self.channels] if isinstance(self.channels, str) else self.channels
+        terms = ",".join(map(str, given)).replace(",", " ").split() or [""]
+        if wrong := [term for term in terms if term not in map(str, CHANNELS)]:
+            raise InputError(
+                "--channels takes all, or channels from 11 to 26 as in 15,20,25,26, "
+                f"not {wrong[0][:40]!r}."
+            )
+        return sorted(set(map(int, terms)))
+
+    @property
+    def retries(self) -> bool:
+        """Whether links get tries and channels of their own, unlike in the paper's scheme."""
+        return self.tries > 1 or self.channels is not None
+
+    @property
     def needs_store(self) -> bool:
         return not self.files or self.fitted_energy or self.subtract_spent
 
+    @property
+    def lifetime_s(self) -> float | None:
+        """A lifetime that was given with a unit of time."""
+        if not re.fullmatch(r"\s*[0-9.].*[a-z]\s*", str(self.lifetime), re.IGNORECASE):
+            return None
+        seconds = parse_duration(str(self.lifetime), "--lifetime")
+        if seconds < _HOUR_S:
+            raise InputError(
+                f"--lifetime {self.lifetime} is under an hour. Write days as in 90d, "
+                "or rounds without a unit."
+            )
+        return seconds
+
     def parsed_lifetime(self) -> float | Literal["max", "aaml"] | None:
-        if self.lifetime is None:
+        """None also for a time, whose rounds depend on the period."""
+        if self.lifetime is None or self.lifetime_s:
             return None
         text = str(self.lifetime).strip().lower()
         if text in ("max", "aaml"):
@@ -83,6 +135,7 @@ class PlanRequest:
             rounds = math.nan
         if not rounds > 0:
             raise InputError(
-                f"--lifetime must be a number of rounds above 0, max or aaml, not {text[:40]!r}."
+                "--lifetime must be a time such as 90d, a number of rounds above 0, max or aaml, "
+                f"not {text[:40]!r}."
             )
         return rounds

@@ -1,7 +1,7 @@
 """Choosing the surveys to plan on, from files or from the store."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ from ....analysis.errors import InputError
 from ....analysis.estimation.history import MAX_SURVEYS, comparable, difference
 from ....analysis.formats import in_time_order, pick_channel
 from ....analysis.solvers.problem import name_motes
-from ....analysis.survey import DEFAULT_CHANNEL, Survey
+from ....analysis.survey import CHANNELS, DEFAULT_CHANNEL, Survey
 from .catalogue import Catalogue, Entry, overlap
 from .powers import choose_power
 from .request import PlanRequest
@@ -30,6 +30,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     whole: Survey | None = None  # the last one with its excluded motes
+    names: Mapping[int, str] = field(default_factory=dict)  # from files
 
 
 @contextmanager
@@ -63,6 +64,14 @@ def load_sources(
     return [selection.main_source(), *(selection.source(*each) for each in others)]
 
 
+def load_channels(request: PlanRequest, store: "Store | None") -> dict[int, Source]:
+    """The surveys of each channel that a plan with retries may use, all at one power."""
+    if request.channels is None:
+        source = load_source(request, store)
+        return {source.surveys[-1].channel or request.channel or DEFAULT_CHANNEL: source}
+    return _Selection(request, store, MAX_SURVEYS, every_channel=True).by_channel()
+
+
 class _Selection:
     """Settles on a network, a channel and a power, in that order."""
 
@@ -78,6 +87,10 @@ class _Selection:
             self.catalogue = Catalogue.of_store(request, store)
         self.notes: list[str] = []
         self.warnings = list(self.catalogue.warnings)
+        if listed := request.listed_channels:
+            self._require_channels({entry.channel for entry in self.catalogue.entries}, "")
+            entries = [each for each in self.catalogue.entries if each.channel in (*listed, None)]
+            self.catalogue.entries = entries
         self._check_request()
         self.reference, self.channel = self._newest()
         self.motes = sorted(set(self.reference.motes) - request.excluded)
@@ -98,6 +111,29 @@ class _Selection:
             using = f"Using channel {self.channel} of {len(channels)}"
             notes.insert(0, f"{using}; --channel chooses another.")
         return replace(source, notes=notes + source.notes, warnings=self.warnings + source.warnings)
+
+    def by_channel(self) -> dict[int, Source]:
+        surveyed = {self.channel, *(channel for channel, _ in self.other_conditions(False))}
+        if any(entry.channel is None for entry in self.network):
+            surveyed.add(None)
+            self.warnings.append("A survey names no channel, and was taken to hold on each.")
+        self._require_channels(surveyed, " in whole surveys of these motes at one power")
+        channels = self.request.listed_channels or sorted(filter(None, surveyed))
+        sources = {channel: self.source(channel, self.power) for channel in channels or CHANNELS}
+        return {
+            channel: replace(
+                each, notes=self.notes + each.notes, warnings=self.warnings + each.warnings
+            )
+            for channel, each in sources.items()
+        }
+
+    def _require_channels(self, surveyed: set[int | None], where: str) -> None:
+        if None not in surveyed and (lacking := set(self.request.listed_channels) - surveyed):
+            raise InputError(
+                f"{self.catalogue.name} has no channel {min(lacking)}{where}, only "
+                f"{', '.join(map(str, sorted(filter(None, surveyed))))}. Choose among those with "
+                f"--channels, or run `testbed beacon --channel {min(lacking)}`."
+            )
 
     def other_conditions(self, every_power: bool) -> list[tuple[int | None, int | None]]:
         found = {
@@ -131,7 +167,7 @@ class _Selection:
         if self.catalogue.store is None:
             surveys, twice = comparable(surveys)
             warnings += _not_comparable(left_out + twice, channel)
-            return Source(surveys, [], notes, warnings, loaded[-1])
+            return Source(surveys, [], notes, warnings, loaded[-1], self.catalogue.names)
         reasons = _not_comparable(left_out, channel)
         if self.request.surveys and reasons:
             raise InputError(f"{reasons[0]} Name only comparable surveys with --survey.")

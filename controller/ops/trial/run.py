@@ -66,7 +66,7 @@ def trial(
         each if isinstance(each, Deployment) else _deploy(fleet, store, each, arm, label, settings)
         for each, arm, label in zip(found, arms, labels, strict=True)
     ]
-    ticks = max(settings.monitor.stored(each)["period_ticks"] for each in deployed)
+    ticks = max(settings.monitor.as_planned(each).stored(each)["period_ticks"] for each in deployed)
     wanted = rounds_each(settings.monitor, len(arms), ticks / TICKS_PER_SECOND)
     stored = {
         "arms": [

@@ -1,0 +1,195 @@
+"""Complete rounds and lifetime on the mock: docs/measurements/rounds.md and lifetime.md.
+
+python tests/benchmarks/promises.py NAME...   (the names of `CASES`, or `lifetimes`)
+
+Each case plans, deploys and monitors as the commands do. Its days come from the mock's true radio
+states, which neither the planner nor the motes see.
+"""
+
+import os
+import sys
+import tempfile
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+
+from testbed.analysis.formats import in_time_order, read_surveys
+from testbed.analysis.networks import plane_network
+from testbed.controller.mock import MockNetwork
+from testbed.controller.mock.air import SurveyAir, dfl_air
+from testbed.controller.ops.deploy import deploy
+from testbed.controller.ops.fleet import muster
+from testbed.controller.ops.monitor import MonitorSettings, monitor
+from testbed.controller.ops.planning import PlanRequest, plan_tree
+from testbed.controller.ports import Motes
+from testbed.db import open_store, rounds, surveys
+
+DATA = Path(os.environ.get("TESTBED_FIELD_DATA", Path(__file__).parents[3] / "shared" / "data"))
+FOUR = (15, 20, 25, 26)
+RETRIES = {"channels": FOUR, "tries": 4, "period": 2}
+SURVEY_S = 200
+
+
+@cache
+def trace(name):
+    """{channel: its surveys, oldest first}"""
+    files = (DATA / "tutornet").glob("*.dat") if name == "tutornet" else [DATA / "k7" / name]
+    every = in_time_order(survey for file in files for survey in read_surveys(file).surveys)
+    return {c: [survey for survey in every if survey.channel == c] for c in range(11, 27)}
+
+
+@dataclass
+class Outcome:
+    planned: dict
+    result: object
+    days: float
+    complete: list  # by round: whether every living mote's reading arrived
+
+    def share(self, start=0):
+        return sum(self.complete[start:]) / len(self.complete[start:])
+
+
+def run(network, known, request, count, *, via="usb", events=(), resolve_every=None):
+    """`events` are (seconds from the first counted round, action on the network and the plan)."""
+    with tempfile.TemporaryDirectory() as folder, open_store(f"{folder}/x.db") as store:
+        surveys.import_surveys(store, known)
+        planned = plan_tree(PlanRequest(**request), store)
+        wired = [p for m, p in network.ports.items() if via == "usb" or m == planned.tree.sink]
+        fleet = muster(Motes(wired, network.clock), warn=partial(print, "  "))
+        assert deploy(fleet, store, planned, via=via).status == "done"
+        marks = []
+
+        def note(progress):
+            if progress.joined is None and progress.totals.recorded in (1, count):
+                marks.append((network.clock.time, {m: network.joules(m) for m in network.ports}))
+                for after, action in events if len(marks) == 1 else ():
+                    network.at(network.clock.now() + after, partial(action, network, planned))
+
+        result = monitor(fleet, store, MonitorSettings(count, resolve_every=resolve_every), note)
+        (start, before), (end, after) = marks[0], marks[-1]
+        watts = max(after[mote] - before[mote] for mote in after) / (end - start)
+        dead, size = result.totals.survival.dead, len(network.ports)
+        complete = [
+            (each.count or 0) >= size - sum(each.number >= since for since in dead.values())
+            for each in rounds.load_rounds(store, result.run, motes=False)
+        ]
+        return Outcome(planned.as_json(), result, 3000 / watts / 86400, complete)
+
+
+@dataclass(frozen=True)
+class Case:
+    request: dict
+    known: range = range(21)  # the surveys to plan on; the air is that of all later ones
+    source: str = "tutornet"
+    burst_ms: float = 0
+    via: str = "usb"
+    event: object = None  # halfway through
+    resolve_every: int | None = None
+    most_surveys: int = 59
+
+    def run(self, seed=0):
+        channels = self.request.get("channels", (26,))
+        history = [trace(self.source)[channel] for channel in channels]
+        known = [survey for each in history for survey in each[self.known.start : self.known.stop]]
+        later = [*zip(*(each[self.known.stop :] for each in history), strict=False)]
+        later = later[: self.most_surveys]
+        network = MockNetwork(SurveyAir(later[0]), seed=seed)
+        network.medium.burst_s = self.burst_ms / 1000
+        events = [(SURVEY_S * i, partial(show, sweep)) for i, sweep in enumerate(later)]
+        count = round(len(later) * SURVEY_S / self.request["period"])
+        if self.event:
+            events.append((SURVEY_S * len(later) / 2, self.event))
+        options = {"via": self.via, "events": events, "resolve_every": self.resolve_every}
+        return run(network, known, self.request, count, **options)
+
+
+def show(sweep, network, planned):
+    network.air.show(sweep)
+
+
+def kill_busiest_relay(network, planned):
+    parents = planned.tree.parents
+    below = dict.fromkeys(parents, 0)
+    for mote in parents:
+        while (mote := parents[mote]) in below:
+            below[mote] += 1
+    network.kill(max(below, key=below.get))
+
+
+def jam_26(network, planned):
+    network.medium.jammed.add(26)
+
+
+FIXED = Case(RETRIES | {"lifetime": "88d"})
+ADAPTING = Case(RETRIES | {"lifetime": "75d", "adapt": True})
+GRENOBLE = {"source": "6tisch_grenoble.k7.gz", "known": range(6)}
+CASES = {
+    "paper": Case({"period": 2, "max_children": 2}),
+    "paper-adapt": Case({"period": 2, "max_children": 2, "adapt": True}),
+    "fixed": FIXED,
+    "radio": replace(FIXED, via="radio"),
+    "bursts-20ms": replace(FIXED, burst_ms=20),
+    "bursts-200ms": replace(FIXED, burst_ms=200),
+    "one-sweep": Case(RETRIES | {"lifetime": "75d"}, range(20, 21)),
+    "adapt": ADAPTING,
+    "resolve": replace(ADAPTING, resolve_every=100),
+    "death": replace(ADAPTING, event=kill_busiest_relay),
+    "jam": replace(ADAPTING, event=jam_26),
+    "later": replace(FIXED, known=range(30, 45)),
+    "wifi": Case(FIXED.request | {"channels": (11, 14, 19, 24)}),
+    "grenoble": replace(FIXED, **GRENOBLE),
+    "grenoble-wifi": Case(FIXED.request | {"channels": (11, 13, 22, 23)}, **GRENOBLE),
+    "grenoble-wifi-adapt": Case(ADAPTING.request | {"channels": (11, 13, 22, 23)}, **GRENOBLE),
+}
+
+
+def report(name, seed=0):
+    case = CASES[name]
+    outcome = case.run(seed)
+    planned, half = outcome.planned, len(outcome.complete) // 2
+    low, high = planned["expected_interval"]
+    line = (
+        f"{name}: {outcome.share():.4f} of {len(outcome.complete)} rounds, expected "
+        f"{planned['expected_reliability']:.3f} ({low:.3f} to {high:.3f}); {outcome.days:.1f} days, "
+        f"planned {planned['lifetime_days']:.1f}; {len(outcome.result.changes)} changes"
+    )
+    if case.event:
+        again = next(at for at in range(half + 2, 2 * half) if all(outcome.complete[at : at + 10]))
+        line += f"; whole again after {again - half}; {outcome.share(half + 300):.4f} from 300 on"
+    print(line, flush=True)
+
+
+def steady_airs():
+    yield 16, dfl_air, 26
+    yield 40, lambda: SurveyAir([trace("tutornet")[26][0]]), 26
+    yield 250, lambda: SurveyAir([plane_network(250)]), 26
+
+
+def lifetimes(sizes=(16, 40, 250), scheme=None):
+    """Each request is as long as the tree of two children was planned to last: the tightest."""
+    for (size, air, _), period, adapt in product(steady_airs(), (1, 4, 60), (False, True)):
+        if size not in sizes or (size == 250 and period < 5):
+            continue
+        known = [air().survey()]
+        request = {"period": period, "adapt": adapt}
+        with tempfile.TemporaryDirectory() as folder, open_store(f"{folder}/x.db") as store:
+            surveys.import_surveys(store, known)
+            days = plan_tree(PlanRequest(**request), store).as_json()["lifetime_days"]
+        for via in ("usb", "radio"):
+            wanted = round(0.97 * days, 1)
+            asked = request | {"lifetime": f"{wanted}d"} | (scheme or {})
+            count = 100 if size == 250 else 600
+            outcome = run(MockNetwork(air()), known, asked, count, via=via)
+            promised = outcome.planned["lifetime_days"]
+            print(
+                f"{size} motes, {period} s, {'adapting' if adapt else 'fixed'}, {via}: asked "
+                f"{wanted}, promised {promised:.1f}, true {outcome.days:.1f} "
+                f"({outcome.days / promised - 1:+.1%}); {outcome.share():.3f} complete",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        lifetimes() if name == "lifetimes" else report(name)
