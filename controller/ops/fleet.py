@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from ...analysis.errors import InputError, RunError
 from ...analysis.solvers.problem import name_motes
 from ...db import runs
-from ..devices.roll import call_roll, fault_of
+from ..devices.roll import air_fault_of, call_roll, fault_of, usual_network
 from ..ports import Motes
 from ..protocol import messages
 from ..protocol.messages import Dialogue, Failure, MoteStatus
@@ -175,8 +175,9 @@ def muster(
     motes: dict[int, Peer] = {}
     statuses: dict[int, MoteStatus] = {}
     answers = [(mote.status, mote) for mote in link.motes if mote.status]
+    network = usual_network(status for status, _ in answers)
     for status, mote in sorted(answers, key=lambda answer: answer[0].mote):
-        if fault := fault_of(status.protocol, mote.id):
+        if fault := air_fault_of(status, network) or fault_of(status.protocol, mote.id):
             left_out.append(f"{mote} {fault}.")
         elif twin := motes.get(status.mote):
             raise InputError(f"{mote} {fault_of(status.protocol, mote.id, [twin.port.name])}.")

@@ -151,7 +151,8 @@ def report(name, seed=0):
     low, high = planned["expected_interval"]
     line = (
         f"{name}: {outcome.share():.4f} of {len(outcome.complete)} rounds, expected "
-        f"{planned['expected_reliability']:.3f} ({low:.3f} to {high:.3f}); {outcome.days:.1f} days, "
+        f"{planned['expected_reliability']:.3f} ({low:.3f} to {high:.3f}); {outcome.days:.1f} "
+        f"days, "
         f"planned {planned['lifetime_days']:.1f}; {len(outcome.result.changes)} changes"
     )
     if case.event:

@@ -60,6 +60,9 @@ class MonitorSettings:
             left = min(left, max(1, round(self.duration / period)) - recorded)
         return left
 
+    def period_ticks(self, plan: MotePlan) -> int:
+        return plan.shape.period(self.period)
+
     def as_planned(self, deployment: Deployment) -> Self:
         """With the deployment's period if none is given, and adapting if it was planned to."""
         planned = deployment.solution
@@ -91,8 +94,8 @@ class MonitorSettings:
             require_repairable(plan)
         return {
             "rounds": self.rounds,
-            "period_ticks": plan.shape.period(self.period),
-            "guard_ticks": plan.shape.guard(plan.shape.period(self.period)),
+            "period_ticks": self.period_ticks(plan),
+            "guard_ticks": plan.shape.guard(self.period_ticks(plan)),
             "channel": deployment.channel,
             "power": deployment.power,
             "adapt": self.adapts,

@@ -58,7 +58,6 @@ def radio_draw(
         return Draw()
     from ..power import fitted_draw
 
-
     draw, basis = fitted_draw(store, simulated=simulated) or (Draw(), [])
     if request.lifetime_s:
         notes += basis
