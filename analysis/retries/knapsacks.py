@@ -42,6 +42,20 @@ class Knapsacks:
         least = np.minimum.reduceat(options.cost, starts)
         return Graph(self.caps, options.child[starts], options.parent[starts], least, least * 0)
 
+    @cached_property
+    def most_children(self) -> Ints:
+        """No choice gives a node more."""
+        own = np.append(0, np.full(self.size - 1, self.options.at_child.min()))
+        room = (self.budgets * (1 + ROUNDING) - own) / self.options.at_parent.min()
+        most: Ints = np.minimum(room, self.caps).astype(np.int64)
+        return most
+
+    def options_on(self, link: int) -> Ints:
+        return np.arange(*np.searchsorted(self.link_of, [link, link + 1]))
+
+    def tree_of(self, choice: Ints) -> Ints:
+        return np.append(0, self.options.parent[choice])
+
     def cost_of(self, choice: Ints) -> float:
         return float(self.options.cost[choice].sum())
 
@@ -61,14 +75,13 @@ class Knapsacks:
         """The best choice on these parents, by dynamic programming from the leaves; None if
         none."""
         options, links = self.options, self.graph.arcs_of(tree)
-        if not self.graph.fits(tree):
+        if links.min() < 0 or not self.graph.fits(tree):
             return None
-        ends = np.append(self.link_starts, len(options.cost))
         budgets = self.budgets * (1 + ROUNDING)
         below = [_Front(np.zeros(1), np.zeros(1))] * self.size
         steps = []
         for node in _leaves_first(tree):
-            own = np.arange(ends[links[node - 1]], ends[links[node - 1] + 1])
+            own = self.options_on(links[node - 1])
             within = (
                 np.searchsorted(below[node].joules, budgets[node] - options.at_child[own], "right")
                 - 1

@@ -118,6 +118,12 @@ class Options:
     places: Ints  # [option, try]: the channel's place in the outlook; -1 beyond the last try
     acknowledged: Ints
 
+    @classmethod
+    def joined(cls, parts: Sequence["Options"]) -> Self:
+        return cls(
+            *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls))
+        )
+
     def only(self, keep: Ints) -> "Options":
         return Options(*(getattr(self, each.name)[keep] for each in fields(self)))
 
@@ -130,9 +136,7 @@ def list_options(outlook: Outlook, tries: int, prices: Prices, reserve: float = 
         _best_ways(outlook.only(slice(start, start + _LINKS_AT_ONCE)), tries, prices, reserve)
         for start in starts
     ]
-    return Options(
-        *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(Options))
-    )
+    return Options.joined(parts)
 
 
 def _every_way(outlook: Outlook, tries: int) -> Iterator[tuple[tuple[int, ...], Usage]]:

@@ -3,23 +3,24 @@ reliability."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..solvers.baselines import shortest_path_tree
 from ..solvers.budget import Budget
 from ..solvers.graph import Bools, Graph, child_counts
+from ..solvers.outcome import Outcome
 from ..solvers.search import search as search_trees
-from ..survey import Ints, cost_of
+from ..survey import Floats, Ints, cost_of
 from ..tree import Tree
 from ..tries import MOST_CHANNELS, Choice, RetryPlan, Tries
 from .knapsacks import ROUNDING, Knapsacks
 from .options import Options, Prices, list_options
 from .outlook import Evidence, Outlook
-from .search import search, usual_work
+from .search import root_bound, search, usual_work
 
-_PARENTS_A_MOTE = 48  # of more, only the best are considered
+_MOST_LINKS = 12_000  # with several tries; of more, each mote keeps its best
+_LINKS_AN_OUTLOOK = 4096  # bounds the memory
 _GOOD_LINKS = 3  # by which a channel is judged at each mote
 _RESERVE = 0.5  # retries are budgeted this much above their expectation, as links decay
 _CHOICES = 8
@@ -64,7 +65,12 @@ class RetryProblem:
 
 @dataclass(frozen=True)
 class RetrySolution:
-    """Costs are those of `Solution`, on the problem's outlook."""
+    """Costs are those of `Solution`, on the problem's outlook.
+
+    The bound covers the plans whose links were each heard in the last survey of some channel. With
+    several tries, a link must also keep to its four best channels, and where more than 12,000 links
+    were heard, to its mote's equal share of the best of them.
+    """
 
     plan: RetryPlan | None
     cost: float = math.inf
@@ -82,33 +88,44 @@ def rank_channels(evidence: Evidence, *, measured: bool = False) -> Evidence:
 
 def plan_retries(problem: RetryProblem, budget: Budget, tree: Tree | None = None) -> RetrySolution:
     """With a `tree`, only its tries and channels are chosen; a mote that it overloads gets the
-    least."""
+    least, and a link that can deliver nothing leaves no plan. The bound is still for any tree."""
     motes = problem.evidence.motes
-    given = (
-        None if tree is None else np.array([0, *(motes.index(tree.parents[m]) for m in motes[1:])])
-    )
-    knapsacks = knapsacks_of(problem, given)
-    graph = knapsacks.graph
-    if len(graph.cut_off()):
+    if tree is None:
+        first = _first_tree(problem, budget)
+        if (start := first.tree) is None:
+            return RetrySolution(None, lower_bound=math.inf if first.infeasible else 0.0)
+    else:
+        start = np.array([0, *(motes.index(tree.parents[mote]) for mote in motes[1:])])
+    knapsacks = knapsacks_of(problem, start)
+    if (choice := knapsacks.best_for(start)) is None:
         return RetrySolution(None, lower_bound=math.inf)
-    if given is None:
-        caps = np.array([*problem.most_children.values()])
-        first = search_trees(
-            replace(graph, caps=caps), budget.part(0.5, usual_work(len(motes)) / 10)
-        )
-        if first.tree is None and not first.infeasible:
-            first = search_trees(replace(graph, caps=caps), budget, any_tree_up_to=math.inf)
-        if (given := first.tree) is None:
-            return RetrySolution(None, lower_bound=first.bound)
-    choice = knapsacks.best_for(given)
-    if choice is None:
-        return RetrySolution(None, lower_bound=math.inf)
-    best, bound = search(knapsacks, choice, budget.part(work=usual_work(len(motes))))
-    choice = best if tree is None else choice
-    return RetrySolution(_as_plan(problem, knapsacks, choice), knapsacks.cost_of(choice), bound)
+    if tree is not None:
+        bound = root_bound(knapsacks, choice, budget)
+    elif problem.tries > 1:
+        choice, bound = search(knapsacks, choice, budget)
+    else:  # the paper's problem, with one option on each link
+        graph = knapsacks.graph.capped(knapsacks.most_children)
+        found = search_trees(graph, budget.part(work=usual_work(len(motes))), start)
+        best = start if found.tree is None else found.tree
+        choice, bound = knapsacks.link_starts[graph.arcs_of(best)], found.bound
+    cost = knapsacks.cost_of(choice)
+    return RetrySolution(_as_plan(problem, knapsacks, choice), cost, min(max(bound, 0.0), cost))
+
+
+def _first_tree(problem: RetryProblem, budget: Budget) -> Outcome:
+    """Single tries take the least energy, so there is a plan only if there is a tree of them."""
+    prr = _heard(problem.evidence)
+    child, parent = np.nonzero(prr)
+    cost = -1000 * np.log2(prr[child, parent])
+    graph = Graph(np.array([*problem.most_children.values()]), child, parent, cost, cost * 0)
+    first = search_trees(graph, budget.part(0.1, usual_work(graph.size) / 20))
+    if first.tree is None and not first.infeasible:
+        return search_trees(graph, budget, any_tree_up_to=math.inf)
+    return first
 
 
 def knapsacks_of(problem: RetryProblem, tree: Ints | None = None) -> Knapsacks:
+    """A `tree` keeps its links, and its motes get what single tries on them take, at least."""
     motes, prices = problem.evidence.motes, problem.prices
     budgets = np.array([problem.budgets[mote] for mote in motes])
     caps = np.full(len(motes), len(motes) - 1)
@@ -121,39 +138,41 @@ def knapsacks_of(problem: RetryProblem, tree: Ints | None = None) -> Knapsacks:
         )
         budgets, caps = np.maximum(budgets, least), np.maximum(caps, children)
     reserve = 0 if problem.measured else _RESERVE
-    options = list_options(
-        problem.outlook(*_links(problem.evidence, tree)), problem.tries, prices, reserve
-    )
+    child, parent = _links(problem, tree)
+    parts = (slice(at, at + _LINKS_AN_OUTLOOK) for at in range(0, len(child), _LINKS_AN_OUTLOOK))
+    outlooks = (problem.outlook(child[part], parent[part]) for part in parts)
+    options = Options.joined([list_options(o, problem.tries, prices, reserve) for o in outlooks])
     affordable = (options.at_child <= budgets[options.child] * (1 + ROUNDING)) & (
         options.at_parent <= budgets[options.parent] * (1 + ROUNDING)
     )
     return Knapsacks(options.only(np.flatnonzero(affordable)), budgets, caps)
 
 
-def _links(evidence: Evidence, tree: Ints | None) -> tuple[Ints, Ints]:
-    """Those that worked in the last survey on some channel."""
-    prr = evidence.matrices(measured=True).mean(axis=0)
+def _heard(evidence: Evidence) -> Floats:
+    """[child, parent]: the mean PRR of the last surveys. The sink has no parent."""
+    prr: Floats = evidence.matrices(measured=True).mean(axis=0)
     prr[0] = 0
-    child, parent = np.nonzero(prr)
-    keep = np.argsort(np.argsort(-prr, axis=1, kind="stable"), axis=1) < _PARENTS_A_MOTE
-    graph = Graph(
-        np.zeros(len(prr), dtype=np.int64),
-        child,
-        parent,
-        -np.log(prr[child, parent]),
-        prr[child, parent],
-    )
-    if tree is None and not len(graph.cut_off()):
-        tree = shortest_path_tree(graph)  # the best links alone might not connect the motes
+    np.fill_diagonal(prr, 0)
+    return prr
+
+
+def _links(problem: RetryProblem, tree: Ints | None) -> tuple[Ints, Ints]:
+    """Those that worked in the last survey on some channel, and the tree's."""
+    prr = _heard(problem.evidence)
+    keep = prr > 0
+    if problem.tries > 1 and keep.sum() > _MOST_LINKS:
+        rank = np.argsort(np.argsort(-prr, axis=1, kind="stable"), axis=1)
+        keep &= rank < _MOST_LINKS // len(prr)
     if tree is not None:
-        keep[np.arange(len(tree)), tree] = True
-    return child[keep[child, parent]], parent[keep[child, parent]]
+        keep[np.arange(1, len(tree)), tree[1:]] = True
+    child, parent = np.nonzero(keep)
+    return child, parent
 
 
 def _as_plan(problem: RetryProblem, knapsacks: Knapsacks, choice: Ints) -> RetryPlan:
     options, prices = knapsacks.options, problem.prices
     motes, channels = problem.evidence.motes, problem.evidence.channels
-    parents = np.append(0, options.parent[choice])
+    parents = knapsacks.tree_of(choice)
     spare = knapsacks.budgets - knapsacks.loads(choice)
     own = np.append(0, options.at_child[choice])
     # A mote that gets another child may have to give up its own third and fourth blind tries.

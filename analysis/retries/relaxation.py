@@ -1,9 +1,9 @@
 """The linear relaxation of choosing one option for each mote, and the bound that its prices give.
 
 Each mote has a knapsack: its own option's energy and its children's must fit its budget. Such small
-knapsacks relax badly, so the LP also gets them rounded to whole portions of some size. The bound is
-Edmonds' cheapest tree at the LP's prices. It holds for any prices, so no tolerance of HiGHS is in
-it.
+knapsacks relax badly, so the LP also gets them rounded to whole portions of some size, and
+conflicts between a mote and a single child. The bound is Edmonds' cheapest tree at the LP's prices.
+It holds for any prices, so no tolerance of HiGHS is in it.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from ..solvers.budget import Budget
+from ..solvers.budget import Budget, Exhausted
 from ..solvers.edmonds import Arborescence, cheapest_arborescence
 from ..solvers.graph import Bools
 from ..solvers.separation import violated_cuts
@@ -24,6 +24,7 @@ _VIOLATION = 1e-3
 _NEW_OPTIONS_A_MOTE = 4
 _MOST_ROUNDS = 40
 _WORK_A_SOLVE, _WORK_A_PIVOT = 0.5, 0.015  # for each column
+_WORK_AN_ENTRY, _WORK_A_SEPARATION = 0.07, 25  # the second for each mote
 
 
 class Rows:
@@ -41,6 +42,12 @@ class Rows:
         self.portions: Floats = np.concatenate(
             [np.zeros(len(limited)), np.full(len(capped), np.inf)]
         )
+        # A row with a rival is a conflict: that child's options of a portion or more, against the
+        # node's own that leave less than a portion or that lead to the rival. 0 is for none.
+        self.rivals = np.zeros(len(self.nodes), dtype=np.int64)
+
+    def limits(self, rows: Ints) -> Floats:
+        return np.where(self.rivals[rows], 1.0, self.room(self.nodes[rows], self.portions[rows]))
 
     def room(self, nodes: Ints, portions: Floats, own: Floats | float = 0.0) -> Floats:
         """What a node's children may weigh in all, if its own option takes `own` joules."""
@@ -56,7 +63,7 @@ class Rows:
         return np.where(portions == np.inf, 1.0, energy)
 
     def entries(self, columns: Ints, rows: Ints) -> tuple[Ints, Ints, Floats]:
-        """(row, position in `columns`, coefficient) of these node rows, whose limit is `room`."""
+        """(row, position in `columns`, coefficient) of these node rows, which `limits` bound."""
         options, found = self.problem.options, []
         for own, ends in ((False, options.parent[columns]), (True, options.child[columns])):
             order = np.argsort(ends, kind="stable")
@@ -67,14 +74,17 @@ class Rows:
             at = order[
                 np.arange(len(row)) - np.repeat(np.cumsum(last - first) - last, last - first)
             ]
-            nodes, portions = self.nodes[row], self.portions[row]
+            nodes, portions, rivals = self.nodes[row], self.portions[row], self.rivals[row]
+            option = columns[at]
             if own:
-                value = self.room(nodes, portions) - self.room(
-                    nodes, portions, options.at_child[columns[at]]
-                )
+                room = self.room(nodes, portions, options.at_child[option])
+                with np.errstate(invalid="ignore"):  # a node on mains has only conflicts and a cap
+                    value = self.room(nodes, portions) - room
+                conflicts = (room < 1) | (options.parent[option] == rivals)
             else:
-                value = self.weight(portions, options.at_parent[columns[at]])
-            found.append((row, at, value))
+                value = self.weight(portions, options.at_parent[option])
+                conflicts = (value >= 1) & (options.child[option] == rivals)
+            found.append((row, at, np.where(rivals, conflicts, value)))
         row, at, value = (np.concatenate(part) for part in zip(*found, strict=True))
         return row, at, value
 
@@ -106,17 +116,33 @@ class Rows:
         np.add.at(excess, senders, -np.append(values, 1)[:, None] * room)
         excess *= _PORTIONS
         nodes = np.flatnonzero(limited & (excess.max(axis=1) > _VIOLATION))
-        self.nodes = np.concatenate([self.nodes, nodes])
-        self.portions = np.concatenate([self.portions, portions[excess[nodes].argmax(axis=1)]])
-        return len(nodes)
+        return self._add(nodes, portions[excess[nodes].argmax(axis=1)], np.zeros_like(nodes))
+
+    def add_conflicts(self, columns: Ints, values: Floats) -> int:
+        """For each link, the conflict that a fractional solution breaks the most."""
+        problem, options = self.problem, self.problem.options
+        child, parent = options.child[columns], options.parent[columns]
+        link, portion = problem.link_of[columns], options.at_parent[columns] * (1 - ROUNDING)
+        left = problem.budgets[child] * (1 + ROUNDING) - options.at_child[columns]
+        as_large = (link == link[:, None]) & (portion >= portion[:, None])
+        barring = (child == parent[:, None]) & (
+            (left < portion[:, None]) | (parent == child[:, None])
+        )
+        row, other = np.nonzero(as_large | barring)
+        total = np.bincount(row, values[other])
+        broken = np.argsort(-total, kind="stable")[: (total > 1 + _VIOLATION).sum()]
+        worst = broken[np.unique(link[broken], return_index=True)[1]]
+        return self._add(parent[worst], portion[worst], child[worst])
 
     def keep(self, node_rows: Bools, cuts: Bools) -> None:
-        node_rows = node_rows | (self.portions == 0) | (self.portions == np.inf)
-        self.nodes, self.portions, self.cuts = (
-            self.nodes[node_rows],
-            self.portions[node_rows],
-            self.cuts[cuts],
-        )
+        kept = node_rows | (self.portions == 0) | (self.portions == np.inf)
+        self.nodes, self.portions = self.nodes[kept], self.portions[kept]
+        self.rivals, self.cuts = self.rivals[kept], self.cuts[cuts]
+
+    def _add(self, nodes: Ints, portions: Floats, rivals: Ints) -> int:
+        self.nodes, self.portions = np.append(self.nodes, nodes), np.append(self.portions, portions)
+        self.rivals = np.append(self.rivals, rivals)
+        return len(nodes)
 
 
 class Master:
@@ -160,18 +186,27 @@ class Master:
         budget.spend(
             size * (_WORK_A_SOLVE + _WORK_A_PIVOT * self._highs.getInfo().simplex_iteration_count)
         )
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
             return np.inf
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise Exhausted  # nothing follows from a failure, so the bound so far must stand
         values = np.array(self._highs.getSolution().col_value)
         self.used, self.values = self.columns[values > 1e-7], values[values > 1e-7]
         return float(self._highs.getObjectiveValue())
 
-    def tighten(self) -> bool:
+    def tighten(self, budget: Budget) -> bool:
         """Finds rows that the last solution breaks."""
-        return bool(
-            self.rows.add_cuts(self.used, self.values)
-            + self.rows.add_roundings(self.used, self.values)
-        )
+        rows = self.rows
+        budget.spend(_WORK_A_SEPARATION * rows.problem.size)
+        kinds = (rows.add_cuts, rows.add_roundings, rows.add_conflicts)
+        return sum(add(self.used, self.values) for add in kinds) > 0
+
+    def flow(self) -> Floats:
+        """The last solution, by link."""
+        problem = self.rows.problem
+        flow = np.zeros(len(problem.link_starts))
+        np.add.at(flow, problem.link_of[self.used], self.values)
+        return flow
 
     def prices(self) -> tuple[Floats, Floats]:
         """Of the node rows, and of the cuts."""
@@ -182,7 +217,7 @@ class Master:
         rows, options = self.rows, self.rows.problem.options
         if len(new := np.arange(len(self._node_rows), len(rows.nodes))):
             row, at, value = rows.entries(self.columns, new)
-            limits = rows.room(rows.nodes[new], rows.portions[new])
+            limits = rows.limits(new)
             self._node_rows += self._add(
                 row - new[0], at, value, np.full(len(new), -np.inf), limits
             )
@@ -208,6 +243,9 @@ class Priced:
     excess: Floats  # for each option: how far above `bound` any plan that uses it lies, at least
     tree: Arborescence
 
+    def link_excess(self, problem: Knapsacks) -> Floats:
+        return np.minimum.reduceat(self.excess, problem.link_starts)
+
 
 def price(rows: Rows, prices: Floats) -> Priced:
     problem, paid = rows.problem, np.flatnonzero(prices > 0)
@@ -216,7 +254,7 @@ def price(rows: Rows, prices: Floats) -> Priced:
     least = np.minimum.reduceat(weights, problem.link_starts)
     tree = cheapest_arborescence(problem.graph, least)
     assert tree is not None  # there is a first plan
-    bound = tree.weight - float(prices[paid] @ rows.room(rows.nodes[paid], rows.portions[paid]))
+    bound = tree.weight - float(prices[paid] @ rows.limits(paid))
     return Priced(bound, weights + (tree.reduced_costs() - least)[problem.link_of], tree)
 
 
@@ -237,16 +275,18 @@ def relax(rows: Rows, start: Ints, budget: Budget) -> Iterator[tuple[Priced, Mas
             columns, best_of_each_mote(problem, priced.excess, unused, _NEW_OPTIONS_A_MOTE)
         )
         master = Master(rows, columns)
-        yield best, master
         objective = master.solve(budget)
-        while objective < np.inf and master.tighten():
+        while objective < np.inf and master.tighten(budget):
             objective = master.solve(budget)
         if objective == np.inf:
             return
         node_prices, cut_prices = master.prices()
         priced = price(rows, node_prices)
         best = max(best, priced, key=lambda each: each.bound)
+        yield best, master
         rows.keep(node_prices > 0, cut_prices > 0)
+        budget.spend(
+            _WORK_AN_ENTRY * len(priced.excess) * (10 + 2 * len(rows.nodes) / problem.size)
+        )
         if objective <= best.bound + 1e-4 * objective + 1e-6:
-            break
-    yield best, master
+            return

@@ -1,7 +1,8 @@
-"""The best choice of options: branch and cut, least bound first, with plunges.
+"""The best choice of options: annealing and branch and cut take turns.
 
-Every LP solution is rounded to a tree, whose best options dynamic programming then finds. So the
-search has only to find the right parents; branching on options serves just the proof.
+Both look only for the right parents, as dynamic programming finds a tree's best options. Branch and
+cut goes least bound first, with plunges, and rounds every LP solution to a tree. It branches on
+options just for the proof.
 """
 
 import heapq
@@ -15,28 +16,44 @@ from ..solvers.edmonds import cheapest_arborescence
 from ..solvers.graph import Bools
 from ..solvers.outcome import tolerance
 from ..survey import Floats, Ints
+from .annealing import Annealer
 from .knapsacks import Knapsacks
 from .relaxation import Master, Priced, Rows, best_of_each_mote, price, relax
 
+_WORK_AT_40_MOTES = 2.2e6
 _FIRST_OPTIONS_A_MOTE = 24
-_WORK_AT_40_MOTES = 2.5e6
-_FIRST_PASS_WORK = 3e5
-_WORK_A_TREE = 80  # for each mote
+_ROOT_SHARE = 0.35  # of the work, at most
+# Shares of the work for annealing and for branching. The first runs are short, so that a budget
+# which ends early still has a tree that has cooled.
+_TURNS = ((0.02, 0), (0.05, 0.06), (0.12, 0), (0.2, 0), (0.2, 1))
+_LARGE_TURNS = ((0.01, 0), (0.06, 0), (0.6, 0), (0.2, 0))
+_MOST_MOTES_TO_BRANCH = 80  # with more, the few nodes that there is time for achieve nothing
+_WORK_A_TREE = 50  # for each mote
 _FRACTIONAL = 1e-5
 
 
 def usual_work(motes: int) -> float:
     """The effort that a plan gets. It is counted and not timed, so that every run gives the
     same."""
-    return float(_WORK_AT_40_MOTES * max(1, motes / 40) ** 1.3)
+    return float(_WORK_AT_40_MOTES * max(1, motes / 40) ** 1.4)
 
 
 def search(problem: Knapsacks, start: Ints, budget: Budget) -> tuple[Ints, float]:
     """The best choice found from the feasible `start`, and a cost that none is below."""
+    run, work = _Search(problem, start), usual_work(problem.size)
+    budget = budget.part(work=work)
+    run.relax(budget.part(_ROOT_SHARE))
+    if run.open and not budget.exhausted:
+        with suppress(Exhausted):
+            run.improve(work, budget)
+    return run.best, run.bound if run.open else run.cost
+
+
+def root_bound(problem: Knapsacks, start: Ints, budget: Budget) -> float:
+    """A cost that no choice is below, without any search."""
     run = _Search(problem, start)
-    with suppress(Exhausted):
-        run.run(budget)
-    return run.best, min(run.bound, run.cost)
+    run.relax(budget.part(work=_ROOT_SHARE * usual_work(problem.size)))
+    return min(run.bound, run.cost)
 
 
 class _Search:
@@ -45,33 +62,45 @@ class _Search:
         self.best, self.cost = start, problem.cost_of(start)
         self.priced: Priced = price(self.rows, np.zeros(len(self.rows.nodes)))
         self.bound = self.priced.bound
+        self._used = start  # by the LP at the root
+        self._width = _FIRST_OPTIONS_A_MOTE
         self._tried: set[bytes] = set()
 
-    def run(self, budget: Budget) -> None:
-        problem = self.problem
-        self._try_tree(problem.graph.tree_of(problem.link_of[self.best]), budget)
-        used = self.best
-        for priced, master in relax(self.rows, self.best, budget):
-            self.priced = priced
-            self.bound, used = self.priced.bound, np.union1d(self.best, master.used)
-        # Passes on ever more options. A better plan rules more out, so the last ones are smaller.
-        width, work = _FIRST_OPTIONS_A_MOTE, _FIRST_PASS_WORK * (problem.size / 40) ** 1.5
-        while self.bound < self._cutoff:
-            contenders = np.flatnonzero(self.priced.bound + self.priced.excess < self._cutoff)
-            columns = self._narrowed(contenders, width)
-            left_out = self.priced.excess[np.setdiff1d(contenders, columns)].min(initial=np.inf)
-            master = Master(self.rows, np.union1d(columns, np.union1d(used, self.best)))
-            bound = self._branch(master, budget.part(work=work))
-            self.bound = max(self.bound, min(bound, self.priced.bound + left_out))
-            budget.spend(0)
-            width, work = 2 * width, 2.5 * work
-        self.bound = self.cost
+    @property
+    def open(self) -> bool:
+        """Whether there may be a better choice."""
+        return self.bound < self._cutoff
+
+    def relax(self, budget: Budget) -> None:
+        with suppress(Exhausted):
+            self._try_tree(self.priced.tree.tree, budget)
+            for priced, master in relax(self.rows, self.best, budget):
+                self.priced, self.bound, self._used = priced, priced.bound, master.used
+                self._round(master.flow(), budget)
+                if not self.open:
+                    break
+
+    def improve(self, work: float, budget: Budget) -> None:
+        size = self.problem.size
+        annealer = Annealer(self.problem, self.priced, self.cost)
+        for annealing, branching in _TURNS if size <= _MOST_MOTES_TO_BRANCH else _LARGE_TURNS:
+            if self.open:
+                self._anneal(annealer, annealing * work * min(1, size / 40) ** 2, budget)
+            part = budget.part(work=branching * work)
+            while branching and self.open and self._branch(part):
+                self._width *= 2  # though a better plan rules more options out
+
+    def _anneal(self, annealer: Annealer, work: float, budget: Budget) -> None:
+        try:
+            annealer.run(self.problem.tree_of(self.best), work, budget)
+        finally:
+            self._try_tree(np.array(annealer.best), Budget())
 
     @property
     def _cutoff(self) -> float:
         return self.cost - tolerance(self.cost)
 
-    def _narrowed(self, contenders: Ints, width: int) -> Ints:
+    def _narrowed(self, contenders: Ints) -> Ints:
         """Each mote's most promising options, and a few on each of its more promising links."""
         problem, excess = self.problem, self.priced.excess
         ordered = contenders[np.lexsort((excess[contenders], problem.link_of[contenders]))]
@@ -79,22 +108,25 @@ class _Search:
         place = np.zeros(len(excess))
         place[ordered] = np.arange(len(link)) - np.searchsorted(link, link)
         floor = (self.cost - self.priced.bound) / problem.size / 4
-        return best_of_each_mote(problem, (excess + floor) * (1 + place), contenders, width)
+        return best_of_each_mote(problem, (excess + floor) * (1 + place), contenders, self._width)
 
-    def _branch(self, master: Master, budget: Budget) -> float:
-        """Returns a bound for the master's options."""
-        order = count()
-        queue = [(self.bound, next(order), np.ones(len(master.columns), dtype=np.bool_))]
-        bound = self.bound
-        try:
+    def _branch(self, budget: Budget) -> bool:
+        """On the more promising options. Returns whether it got through them."""
+        floors = self.priced.bound + self.priced.excess
+        contenders = np.flatnonzero(floors < self._cutoff)
+        columns = np.union1d(self._narrowed(contenders), np.append(self._used, self.best))
+        left_out = floors[np.setdiff1d(contenders, columns)].min(initial=np.inf)
+        master, order, bound = Master(self.rows, columns), count(), self.bound
+        queue = [(bound, next(order), np.ones(len(columns), dtype=np.bool_))]
+        with suppress(Exhausted):
             while queue and queue[0][0] < self._cutoff:
                 bound, _, allowed = heapq.heappop(queue)
                 while sides := self._visit(master, allowed, budget):
                     objective, allowed, other = sides
                     heapq.heappush(queue, (objective, next(order), other))
-        except Exhausted:
-            return bound
-        return np.inf
+            bound = np.inf
+        self.bound = max(self.bound, min(bound, left_out))
+        return bound == np.inf
 
     def _visit(
         self, master: Master, allowed: Bools, budget: Budget
@@ -103,15 +135,11 @@ class _Search:
         search."""
         excess = self.priced.excess[master.columns]
         master.allow(allowed := allowed & (self.priced.bound + excess < self._cutoff))
-        while (objective := master.solve(budget)) < self._cutoff and master.tighten():
+        while (objective := master.solve(budget)) < self._cutoff and master.tighten(budget):
             pass
         if objective >= self._cutoff:
             return None
-        problem = self.problem
-        flow = np.zeros(len(problem.link_starts))
-        np.add.at(flow, problem.link_of[master.used], master.values)
-        if rounded := cheapest_arborescence(problem.graph, 1e-6 * problem.graph.cost - flow):
-            self._try_tree(rounded.tree, budget)
+        self._round(flow := master.flow(), budget)
         if objective >= self._cutoff or (split := self._split(master, flow)) is None:
             return None
         mine, likelier = split
@@ -148,6 +176,12 @@ class _Search:
         spread = np.bincount(child, master.values * abs(cost - mean[child]), self.problem.size)
         stakes: Floats = spread + 0.1 * spread.mean() + 1e-12
         return stakes
+
+    def _round(self, flow: Floats, budget: Budget) -> None:
+        """Tries the tree that agrees most with the fractional one."""
+        graph = self.problem.graph.only(flow > 0)
+        if rounded := cheapest_arborescence(graph, 1e-6 * graph.cost - flow[flow > 0]):
+            self._try_tree(rounded.tree, budget)
 
     def _try_tree(self, tree: Ints, budget: Budget) -> None:
         if (key := tree.tobytes()) in self._tried:
