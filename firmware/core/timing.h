@@ -11,7 +11,7 @@ enum {
   RADIO_LEAD_TICKS = 80, /* regulator, oscillator and calibration */
   CONTROL_SLOT_TICKS = 336,
   DATA_SLOT_TICKS = 176,
-  ACK_TICKS = 96,          /* from a data packet's SFD to its acknowledgement's */
+  ACK_TICKS = 112,         /* from a data packet's SFD to its acknowledgement's; it takes 98 */
   ACK_GUARD_TICKS = 3,     /* small, since the parent counts from the SFD that it heard */
   ROUND_LEAD_TICKS = 256,  /* a mote wakes this early, to sense and build its first frame */
   TAIL_TICKS = 1024,       /* the mark, the report and the next round's set-up */

@@ -23,7 +23,7 @@ implementation {
     WAKING_TICKS = 12,          /* what the CPU takes over the steps of warming up */
     TO_SFD_TICKS = 12,          /* from a strobe: 12 symbols to calibrate, 10 of preamble and SFD */
     FRAME_TICKS_MAX = 140,      /* 128 bytes of 32 us */
-    SPIN_TICKS = 4              /* more than an alarm takes to get here */
+    SPIN_TICKS = 7              /* more than an alarm takes to get here while the UART is busy */
   };
 
   typedef enum { S_OFF, S_REGULATOR, S_OSCILLATOR, S_IDLE, S_SENDING, S_LISTENING } state_t;
