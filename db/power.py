@@ -69,6 +69,10 @@ class MoteMeter(NamedTuple):
     wakes: float | None = None
     supply_mv: int | None = None
 
+    @property
+    def supply_v(self) -> float | None:
+        return self.supply_mv / 1e3 if self.supply_mv else None
+
 
 def add_trace(store: Store, trace: NewTrace, rounds: Iterable[MeasuredRound] = ()) -> int:
     """The same samples imported again replace the old record, but only a run replaces a run."""
@@ -157,3 +161,12 @@ def load_meters(store: Store, run: int) -> dict[int, MoteMeter]:
     query = select(schema.mote_meters).filter_by(run_id=run)
     with store.read() as connection:
         return {row.mote: MoteMeter(*row[1:]) for row in connection.execute(query)}
+
+
+def mean_tries(store: Store, run: int) -> dict[tuple[int, int], float]:
+    """Packets sent in a round, by (child, parent), of the motes that reported over USB."""
+    link = _reports.c.mote, _reports.c.parent
+    known = _reports.c.run_id == run, _reports.c.tries.is_not(None), link[1].is_not(None)
+    query = select(*link, func.avg(_reports.c.tries)).where(*known).group_by(*link)
+    with store.read() as connection:
+        return {(child, parent): float(mean) for child, parent, mean in connection.execute(query)}

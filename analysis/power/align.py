@@ -36,7 +36,7 @@ class Alignment:
 def align(bursts: Bursts, tables: Sequence[Timetable], offset_s: float | None = None) -> Alignment:
     """`offset_s` is when the run's first stored round began, to within half a period."""
     _check_sleeps(bursts)
-    marks = _find_marks(bursts, tables[0])
+    marks = _find_marks(bursts, tables)
     guesses = [tracker for table in tables for tracker in _from_mark_pairs(bursts, table, marks)]
     if not guesses and offset_s is None and len(marks) == 1:
         guesses = [each for table in tables for each in _from_one_mark(bursts, table, marks[0])]
@@ -74,31 +74,38 @@ def _check_sleeps(bursts: Bursts) -> None:
         raise MismatchError(f"it hardly falls below {RADIO_ON_MW:g} mW, so it shows no sleep")
 
 
-def _find_marks(bursts: Bursts, table: Timetable) -> list[float]:
+def _find_marks(bursts: Bursts, tables: Sequence[Timetable]) -> list[float]:
     """The starts of bursts that are as long as a mark and the last of their round."""
-    quiet_s = table.period_s * (1 - MOST_DRIFT) - table.wake_s - table.mark_s - EDGE_TOLERANCE_S
+    table = tables[0]
+    quiet_s = table.quiet_s * (1 - MOST_DRIFT) - table.wake_s - table.mark_s - EDGE_TOLERANCE_S
     excess = bursts.end - bursts.start - table.mark_length_s
     as_long = (excess > -_MARK_SHORTER_S) & (excess < _MARK_LONGER_S)
     last = np.diff(bursts.start, append=math.inf) > quiet_s
-    return [float(start) for start in bursts.start[as_long & last]]
+    marks = [float(start) for start in bursts.start[as_long & last]]
+    # With the wide guards of a long round, syncs and acknowledged packets are as long too. Another
+    # mote's trace keeps its marks, so that it can be told for what it is.
+    trackers = [Tracker(bursts, each) for each in tables]
+    return [mark for mark in marks if any(each.follows_cells(mark) for each in trackers)] or marks
 
 
-def _numbered_marks(marks: list[float], period_s: float) -> Iterator[tuple[int, float]]:
+def _numbered_marks(marks: list[float], period_s: float) -> Iterator[tuple[int, float, float]]:
+    """Each with its round, and the period by the meter's clock."""
     for index, mark in enumerate(marks):
         for later in marks[index + 1 : index + 2 + _LOOK_ALIKES]:
             rounds = (later - mark) / period_s
             root = round((rounds - 1) / 2)
             error = abs(rounds - (2 * root + 1))
             if root >= FIRST_MARKED_ROOT and error < MOST_DRIFT * rounds + 0.01:
-                yield root**2, mark
-                yield (root + 1) ** 2, later
+                metered_s = (later - mark) / (2 * root + 1)
+                yield root**2, mark, metered_s
+                yield (root + 1) ** 2, later, metered_s
                 break
 
 
 def _from_mark_pairs(bursts: Bursts, table: Timetable, marks: list[float]) -> list[Tracker]:
     """Marks that agree on the rounds' numbers share a tracker, even across lost samples."""
     latest: dict[Tracker, tuple[int, float]] = {}
-    for air_round, mark in _numbered_marks(marks, table.period_s):
+    for air_round, mark, period_s in _numbered_marks(marks, table.period_s):
         for tracker, (known_round, known_mark) in latest.items():  # noqa: B007
             expected = (air_round - known_round) * table.period_s
             if abs(mark - known_mark - expected) < table.period_s / 2 + abs(expected) / 20:
@@ -110,7 +117,7 @@ def _from_mark_pairs(bursts: Bursts, table: Timetable, marks: list[float]) -> li
         latest[tracker] = (air_round, mark)
         tracker.marks.add(air_round)
         if air_round not in tracker.seen:
-            tracker.follow(air_round, mark - table.mark_s)
+            tracker.follow(air_round, mark - table.mark_s, period_s)
     return list(latest)
 
 
@@ -153,23 +160,26 @@ def _objection(bursts: Bursts, tracker: Tracker) -> str | None:
 def _missing_packets(bursts: Bursts, tracker: Tracker) -> str | None:
     """Two runs of one tree differ only in their losses, which show as short listening."""
     table = tracker.table
-    heard = [
-        seen.first_burst + index
+    last_cells = [
+        cell
         for air_round, seen in tracker.seen.items()
-        for index, child in enumerate(table.slots_in(air_round).children)
-        if (table.numbers.get(air_round), child) in table.delivered
+        for cell in {each.link.child: each for each in seen.cells}.values()
+        if (table.numbers.get(air_round), cell.link.child) in table.delivered
     ]
-    levels = bursts.plateau_mw[heard]
+    levels = bursts.plateau_mw[[cell.bursts[0] for cell in last_cells]]
     if not np.isfinite(levels).any():
         return None
-    joules = bursts.joules[heard]
+    each_j = bursts.joules
+    joules = np.array([each_j[cell.bursts].sum() for cell in last_cells])
+    acknowledged = np.array([cell.link.acknowledged for cell in last_cells])
     # A packet that was heard ends at most a guard earlier than usual.
-    least = np.median(joules) - (table.guard_s + 0.1e-3) * np.nanmedian(levels) / 1e3
-    empty = int(np.sum(joules < least))
-    if empty < max(3, len(heard) / 200):
+    margin = (table.guard_s + 0.1e-3) * np.nanmedian(levels) / 1e3
+    kinds = (joules[acknowledged == kind] for kind in set(acknowledged))
+    empty = sum(int(np.sum(alike < np.median(alike) - margin)) for alike in kinds)
+    if empty < max(3, len(joules) / 200):
         return None
     return (
-        f"it shows no packet in {empty} of the {len(heard)} slots in which the mote received one. "
+        f"it shows no packet in {empty} of the {len(joules)} slots in which the mote received one. "
         "It may be from another run of the same tree"
     )
 
@@ -233,7 +243,7 @@ def _from_offset(bursts: Bursts, table: Timetable, offset_s: float) -> Iterator[
     for air_round in sorted(table.numbers):
         due = offset_s + table.zero_s + air_round * table.period_s
         if 0 <= due < bursts.end_s and (near := tracker.near(air_round, due, table.period_s / 2)):
-            tracker.follow(air_round, near[0].start_s)
+            tracker.follow(air_round, near.start_s)
             if len(tracker.seen) >= _LEAST_ROUNDS:
                 yield tracker
                 return

@@ -122,16 +122,19 @@ class BurstFinder:
         rises, falls = np.vstack(self._rises), np.vstack(self._falls)
         # A dip shorter than the settling does not end a burst.
         apart = rises[1:, 0] - falls[:-1, 0] > (self._settle + 0.5) * self._interval
+        inside = falls[:, 1] - rises[:, 1]
+        level = (falls[:, 2] - rises[:, 2]) / np.where(inside < self._interval / 2, np.nan, inside)
         if len(rises):
-            rises, falls = rises[np.append(True, apart)], falls[np.append(apart, True)]
+            begins = np.append(True, apart)
+            # The level is the longest piece's: a packet's, and not its acknowledgement's.
+            level = level[np.lexsort((-inside, np.cumsum(begins)))[begins]]
+            rises, falls = rises[begins], falls[np.append(apart, True)]
         crowded = np.flatnonzero(rises[1:, 3] < falls[:-1, 3])
         rises[crowded + 1, 3:] = falls[crowded, 3:]
-        inside = falls[:, 1] - rises[:, 1]
-        inside[inside < self._interval / 2] = np.nan
         return Bursts(
             start=rises[:, 0],
             end=falls[:, 0],
-            plateau_mw=(falls[:, 2] - rises[:, 2]) / inside * 1e3,
+            plateau_mw=level * 1e3,
             span_s=np.column_stack([rises[:, 3], falls[:, 3]]),
             span_j=np.column_stack([rises[:, 4], falls[:, 4]]),
             holes=np.vstack(self._holes),

@@ -39,6 +39,12 @@ class Role(NamedTuple):
     acknowledging: float = 0.0  # the share of what it hears that it answers
 
 
+def ack_wake(ack_s: float, ack_guard_s: float) -> float:
+    """The pause before an acknowledgement, as a share of a warm-up; the mean of both ends."""
+    early_s = (TX_SETUP_S + RX_SETUP_S + ack_guard_s) / 2
+    return min(1.0, (ack_s - air_s(PACKET_BYTES) - early_s) / WARM_UP_S)
+
+
 @dataclass(frozen=True)
 class Tariff:
     """What radio time costs in one run."""
@@ -69,8 +75,9 @@ class Tariff:
         if np.isnan(control[2]):
             control[2] = min(control[:2].sum() / _CONTROL_BURST_S, _MOST_CONTROL_BURSTS)
         # A radio is still warm for an acknowledgement, so that wake costs less than the others.
-        send[2] -= (1 - self.ack_wake) * min(send[2], role.sends * role.acknowledged)
-        receive[2] -= (1 - self.ack_wake) * min(receive[2], role.heard * role.acknowledging)
+        saved = 1 - ack_wake(self.ack_s, self.ack_guard_s)
+        send[2] -= saved * min(send[2], role.sends * role.acknowledged)
+        receive[2] -= saved * min(receive[2], role.heard * role.acknowledging)
         draw = self.draw
         send_j, receive_j, control_j = (
             draw.joules(each) + float(each[:2].sum()) * draw.sleep_w
@@ -78,12 +85,6 @@ class Tariff:
         )
         asleep_s = max(0.0, self.period_s - float(spent[:2].sum()))
         return Parts(send_j, receive_j, control_j, asleep_s * draw.sleep_w)
-
-    @property
-    def ack_wake(self) -> float:
-        """The pause before an acknowledgement, as a share of a warm-up; the mean of both ends."""
-        early_s = (TX_SETUP_S + RX_SETUP_S + self.ack_guard_s) / 2
-        return min(1.0, (self.ack_s - air_s(PACKET_BYTES) - early_s) / WARM_UP_S)
 
     def _sending(self, role: Role) -> Spending:
         answer = listening(ACK_BYTES, self.ack_guard_s, 1 / max(1.0, role.sends))

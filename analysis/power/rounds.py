@@ -2,20 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..radio import PACKET_BYTES, Draw, sending
+from ..radio import ACK_BYTES, PACKET_BYTES, Draw, listening, sending
 from .align import MismatchError, align, offset_of, usual_period
 from .bursts import Bursts
 from .close_up import RoundBurst
+from .parts import ack_wake
 from .timetable import Timetable
-from .tracking import Tracker
+from .tracking import FoundCell, Tracker
 
 _WANDER = 200e-6
+_BLUR_S = 0.6e-3  # of a burst's length
 _EXAMPLES = 8  # the first rounds, as the file is read again up to the one that is shown
 _MOST_SHOWN_BURSTS = 14
 
@@ -24,8 +26,8 @@ class MeasuredRound(NamedTuple):
     round: int
     start_s: float  # from the trace's first sample
     children: int
-    send_j: float  # its data packet
-    receive_j: float  # its children's slots, whether or not their packets came
+    send_j: float  # its data packets, and listening for their acknowledgements
+    receive_j: float  # its children's cells, whether or not their packets came, and acknowledging
     control_j: float  # all other radio time: sync, repair, marks, looking for the network
     sleep_j: float
 
@@ -39,7 +41,8 @@ class Fit:
     """A round costs fixed + tx + children × rx. None is what the metered motes never did.
 
     One mote's totals cannot tell these apart, as its children rarely change. Its single packets
-    can, so each figure is the mean of the bursts of its kind."""
+    can, so each figure is the mean of the bursts of its kind. With retries, tx and rx are of one
+    try without its acknowledgement."""
 
     tx_j: float | None
     rx_j: float | None
@@ -77,7 +80,7 @@ def measure_rounds(
 ) -> Measurement:
     """Raises MismatchError unless the trace is this mote's in this run."""
     alignment = align(bursts, tables, offset_s)
-    splitter = _Splitter(bursts)
+    splitter = _Splitter(bursts, tables[0])
     rounds = [each for tracker in alignment.trackers for each in splitter.split(tracker)]
     if not splitter.fixed_j:
         raise MismatchError("it holds no whole round of the run")
@@ -146,20 +149,26 @@ def _stopped_at(bursts: Bursts, tracker: Tracker) -> float:
     seen = tracker.seen.get(tracker.closing)
     if seen is None:
         return math.inf
-    after = seen.first_burst + len(tracker.table.slots_in(tracker.closing).times) + seen.marked
+    after = seen.cells[-1].bursts.stop + seen.marked
     if after < len(bursts):
         return float(bursts.span_s[after, 0])
     return bursts.end_s if bursts.end[-1] < bursts.end_s else math.inf
 
 
+def _indices(cells: Iterable[FoundCell]) -> list[int]:
+    return [index for cell in cells for index in cell.bursts]
+
+
 class _Splitter:
     """Splits rounds, and gathers for the fit those in which the mote kept its slots."""
 
-    def __init__(self, bursts: Bursts) -> None:
-        self._bursts = bursts
+    def __init__(self, bursts: Bursts, table: Timetable) -> None:
+        self._bursts, self._table = bursts, table
         self._joules = bursts.joules
-        self._sends: list[int] = []
-        self._listens: list[int] = []
+        self._sends: list[FoundCell] = []
+        self._listens: list[FoundCell] = []
+        self._marks: list[int] = []
+        self._answered = 0  # of the sends
         self._sleep_j = self._sleep_s = 0.0
         self.fixed_j: list[float] = []
         self.examples: list[tuple[MeasuredRound, list[RoundBurst]]] = []
@@ -172,16 +181,24 @@ class _Splitter:
             slots = table.slots_in(span.air_round)
             send = receive = 0.0
             if seen := tracker.seen.get(span.air_round):
-                listens = range(seen.first_burst, seen.first_burst + len(slots.children))
-                sends = range(listens.stop, seen.first_burst + len(slots.times))
+                own = [cell for cell in seen.cells if cell.link.child is None]
+                others = seen.cells[: len(seen.cells) - len(own)]
+                sends, listens = _indices(own), _indices(others)
                 send, receive = (float(self._joules[part].sum()) for part in (sends, listens))
-                self._sends += sends
-                self._listens += listens
+                self._sends += own
+                self._listens += others
+                # One that runs out of tries has mostly had no answer.
+                self._answered += any(
+                    cell.link.acknowledged and cell.attempt < max(1, len(cell.link.on_s) - 1)
+                    for cell in own[-1:]
+                )
+                if seen.marked:
+                    self._marks.append(seen.cells[-1].bursts.stop)
                 self.fixed_j.append(radio + sleep - send - receive)
             measured = MeasuredRound(
                 round=table.numbers[span.air_round],
                 start_s=span.begin + table.wake_s,
-                children=len(slots.children),
+                children=sum(link.child is not None for link in slots),
                 send_j=send,
                 receive_j=receive,
                 control_j=max(0.0, round(radio - send - receive, 10)),
@@ -191,7 +208,7 @@ class _Splitter:
                 self.examples.append((measured, self._bursts_in(span, listens, sends)))
             yield measured
 
-    def _bursts_in(self, span: _Span, listens: range, sends: range) -> list[RoundBurst]:
+    def _bursts_in(self, span: _Span, listens: list[int], sends: list[int]) -> list[RoundBurst]:
         """In a crowded round, the last ones: the mote's own packet is among them."""
         first, stop = np.searchsorted(self._bursts.start, (span.begin, span.end)).tolist()
         parts = dict.fromkeys(listens, "receive") | dict.fromkeys(sends, "send")
@@ -213,21 +230,47 @@ class _Splitter:
         return radio.tolist(), sleep.tolist()
 
     def fit(self) -> Fit:
-        def mean_joules(indices: list[int]) -> float | None:
-            return float(self._joules[indices].mean()) if indices else None
+        def mean_joules(cells: list[FoundCell]) -> float | None:
+            return float(self._joules[_indices(cells)].sum()) / len(cells) if cells else None
 
         def level(indices: list[int]) -> float | None:
             levels = self._bursts.plateau_mw[indices]
             return float(np.nanmedian(levels)) if np.isfinite(levels).any() else None
 
-        return Fit(
+        with_acks = Fit(
             tx_j=mean_joules(self._sends),
             rx_j=mean_joules(self._listens),
             fixed_j=float(np.mean(self.fixed_j)),
-            tx_mw=level(self._sends),
-            rx_mw=level(self._listens),
+            tx_mw=level([cell.bursts[0] for cell in self._sends]),
+            rx_mw=level([cell.bursts[0] for cell in self._listens] + self._marks),
             sleep_mw=self._sleep_j / self._sleep_s * 1e3,
             rounds=len(self.fixed_j),
             packets=len(self._sends),
             child_slots=len(self._listens),
         )
+        return self._less_acks_sent(self._less_acks_awaited(with_acks))
+
+    def _less_acks_awaited(self, fit: Fit) -> Fit:
+        """An acknowledgement follows too closely to be measured alone, but its length is known."""
+        awaited = sum(cell.link.acknowledged for cell in self._sends)
+        if not awaited or fit.tx_j is None:
+            return fit
+        table, share, draw = self._table, awaited / len(self._sends), fit.draw
+        listen_s = listening(ACK_BYTES, table.ack_guard_s, self._answered / awaited)[1]
+        packet_j = draw.tx_w * sending(PACKET_BYTES)[0]
+        waking_j = fit.tx_j - packet_j - share * listen_s * draw.rx_w
+        wakes = 1 + share * ack_wake(table.ack_s, table.ack_guard_s)
+        return replace(fit, tx_j=float(packet_j + waking_j / wakes))
+
+    def _less_acks_sent(self, fit: Fit) -> Fit:
+        table, bursts, draw = self._table, self._bursts, fit.draw
+        empty_s = listening(PACKET_BYTES, table.guard_s, 0)[1]
+        sent = sum(
+            abs(bursts.end[cell.bursts[-1]] - bursts.start[cell.bursts[0]] - empty_s) > _BLUR_S
+            for cell in self._listens
+            if cell.link.acknowledged
+        )
+        if not sent or fit.rx_j is None:
+            return fit
+        ack_j = draw.joules(sending(ACK_BYTES) * [1, 1, ack_wake(table.ack_s, table.ack_guard_s)])
+        return replace(fit, rx_j=float(fit.rx_j - ack_j * sent / len(self._listens)))

@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 FIRST_MARKED_ROOT = 3
 
@@ -13,17 +14,15 @@ def is_marked(air_round: int) -> bool:
     return air_round >= FIRST_MARKED_ROOT**2 and math.isqrt(air_round) ** 2 == air_round
 
 
-@dataclass(frozen=True)
-class Slots:
-    """From a round's start to each switching on of the radio for data, under one tree."""
+class LinkCells(NamedTuple):
+    """The cells of one link, at the metered mote's end."""
 
-    children: tuple[int, ...]
-    listen_s: tuple[float, ...]  # for each child, in order
-    send_s: float | None  # None at the sink
+    child: int | None  # None for its own link, on which it sends
+    on_s: tuple[float, ...]  # from a round's start to switching on, for each try
+    acknowledged: bool = False
 
-    @property
-    def times(self) -> tuple[float, ...]:
-        return self.listen_s if self.send_s is None else (*self.listen_s, self.send_s)
+
+Slots = tuple[LinkCells, ...]  # under one tree, in order: the children's, then its own
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,10 @@ class Timetable:
     """A stretch of a run in which the on-air rounds count up. A restart begins another."""
 
     period_s: float
+    quiet_s: float  # from a round's start; after it, a long round may have syncs
     guard_s: float  # how far from its due time a frame is still heard
+    ack_s: float  # from a packet's SFD to its acknowledgement's
+    ack_guard_s: float
     wake_s: float  # a round's energy is counted from this long before its start
     data_s: float  # control frames come before this, and data slots after
     mark_s: float

@@ -10,12 +10,22 @@ from ...analysis.intervals import CONFIDENCE
 from ...analysis.solvers.problem import name_motes
 from ...db import Store
 from ...db.rounds import TreeChange
-from ...db.surveys import load_survey
 from ..ops.monitor import MonitorProgress, MonitorResult
+from ..ops.monitor.results import mote_rows
 from ..ops.monitor.totals import Totals
 from ..ops.planning.own_tree import whose_tree
 from ..ops.power import run_energy
-from ..wording.energy import lifetime_lines, microjoules
+from ..ops.power.accounting import lifetime_so_far, required_days
+from ..ops.power.roles import predicted_links
+from ..protocol.plan import MotePlan
+from ..wording.energy import (
+    CHANNELS_LEGEND,
+    channels_cell,
+    lifetime_lines,
+    lifetime_so_far_line,
+    microjoules,
+    supply_lines,
+)
 from ..wording.phrases import counted, mote_cell, share, simulated_mark
 from ..wording.tables import Table, cell
 from .attach import Display
@@ -67,20 +77,27 @@ def _live_view(progress: MonitorProgress, names: Mapping[int, str], lines: int) 
         link = reached if row["link_prr"] is None else row["link_prr"]
         return row["mote"] not in dead, link, reached
 
-    rows = sorted(totals.motes_as_json(), key=badness)
-    shown = rows[: max(1, lines - (4 if dead else 3))]
-    footer = (
-        [f"Worst first; {len(rows) - len(shown)} more motes are not shown."]
-        if rows[len(shown) :]
-        else []
-    )
+    deployment = progress.deployment
+    rows = mote_rows(totals, deployment) if deployment else totals.motes_as_json()
+    rows.sort(key=badness)
+    footer = []
     if dead:
         footer.append(f"{counted(totals.survival.complete, 'round')} had every living mote.")
     if last and last.count and last.sum is not None:
         mean = f"mean {last.sum / last.count:.1f}, {last.min} to {last.max}"
         footer.append(f"Last round: {last.count} of {len(rows)} readings, {mean}.")
-    short = {mote: name[:_NAME_WIDTH] for mote, name in names.items()}
-    return Group(rendered(_table(shown, short, dead)), *map(Text, footer))
+    if deployment:
+        parents = {row["mote"]: row["parent"] for row in rows if row["parent"] is not None}
+        meters = map(totals.meter, totals.motes)
+        if lifetime := lifetime_so_far(deployment, parents, totals.period_ticks, meters):
+            footer.append(lifetime_so_far_line(lifetime, required_days(deployment)))
+    shown = rows[: max(1, lines - len(footer) - 2)]
+    if hidden := len(rows) - len(shown):
+        footer.insert(0, f"Worst first; {hidden} more motes are not shown.")
+    retries = deployment is not None and MotePlan(deployment.plan).shape.retries
+    short = {mote: name[: _NAME_WIDTH // (1 + retries)] for mote, name in names.items()}
+    table = _table(shown, short, dead, links=retries, duty=not retries)
+    return Group(rendered(table), *map(Text, footer))
 
 
 def show_run(result: MonitorResult, store: Store, names: Mapping[int, str], as_json: bool) -> None:
@@ -90,10 +107,12 @@ def show_run(result: MonitorResult, store: Store, names: Mapping[int, str], as_j
     if as_json or energy is None:
         return
     totals, deployment = result.totals, result.deployment
-    surveyed = {link: deployment.link_prr[link[0]] for link in deployment.tree.parents.items()}
-    if result.changes and deployment.survey_id is not None:
-        surveyed |= load_survey(store, deployment.survey_id).links
-    print_table(_table(totals.motes_as_json(), names, totals.survival.dead, surveyed))
+    rows, retries = mote_rows(totals, deployment), MotePlan(deployment.plan).shape.retries
+    links = [(row["mote"], row["parent"]) for row in rows if row["parent"] is not None]
+    surveyed = predicted_links(store, deployment, links)
+    print_table(_table(rows, names, totals.survival.dead, surveyed, links=retries))
+    if retries:
+        print(CHANNELS_LEGEND)
     print()
     if len(result.changes) > _CHANGES_LISTED:
         print(f"The last {_CHANGES_LISTED} tree changes:")
@@ -106,7 +125,7 @@ def show_run(result: MonitorResult, store: Store, names: Mapping[int, str], as_j
     hungriest = max(energy.motes, key=lambda mote: mote.per_round_j)
     most = f"{microjoules(hungriest.per_round_j)} µJ a round"
     print_row("Energy", f"at most {most} (mote {hungriest.mote}, {hungriest.source})")
-    for line in lifetime_lines(energy):
+    for line in (*lifetime_lines(energy), *supply_lines(energy)):
         print_wrapped(line)
 
 
@@ -122,17 +141,22 @@ def _table(
     names: Mapping[int, str],
     dead: Mapping[int, int],
     surveyed: Mapping[tuple[int, int], float] = {},
+    *,
+    links: bool,
+    duty: bool = True,
 ) -> Table:
     rows = [
         {
             "Mote": mote_cell(row["mote"], names),
             "Parent": "sink" if row["parent"] is None else row["parent"],
+            "Channels": channels_cell(row["channels"], row["acknowledged"]) if links else None,
+            "Tries": cell(row["mean_tries"], ".2f") if links else None,
             "Surveyed": cell(surveyed.get((row["mote"], row["parent"])), ".3f")
             if surveyed
             else None,
             "Delivered": cell(row["link_prr"], ".3f"),
             "Reached sink": cell(row["reached"], ".3f"),
-            "Radio on": cell(row["duty_cycle"], ".2%"),
+            "Radio on": cell(row["duty_cycle"], ".2%") if duty else None,
             "Dead from": dead.get(row["mote"], "") if dead else None,
         }
         for row in motes
@@ -171,7 +195,7 @@ def _figures(result: MonitorResult) -> Iterator[tuple[str, str]]:
         checked += f", {unchecked} only for consistency"
     yield "Aggregates", f"{checked}, {totals.aggregates_wrong} wrong"
     if deployment.via == "radio":
-        yield "Reports", "from the sink alone, as the tree was deployed by radio"
+        yield "Reports", "from the sink alone; the others send their radio time in turn"
     duties = {mote: duty for mote in totals.motes if (duty := totals.duty_cycle(mote)) is not None}
     busiest = max(duties, key=lambda mote: duties[mote])
     mean = f"{fmean(duties.values()):.2%} on average, at most " if len(duties) > 1 else ""

@@ -9,11 +9,13 @@ from ...analysis.errors import InputError
 from ...analysis.formats.graphs import TreeGraph, write_dot, write_graphml
 from ...analysis.formats.writing import write_json
 from ...analysis.tree import Tree
+from ...analysis.tries import Tries
 from ...db import Store
 from ...db.deployments import Deployment, current_deployment, list_deployments, load_deployment
 from ...db.rounds import TreeChange, load_tree_changes
 from ...db.runs import RunMote, load_run
 from ..config import Config
+from ..protocol.plan import MotePlan
 from .data import Export, ExportRows, known_motes, names_of
 
 COLUMNS = ("deployment", "from_round", "mote", "parent", "prr", "max_children", "confirmed")
@@ -38,6 +40,12 @@ class _Version:
         surveyed = self.deployment.link_prr.items()
         return {child: prr for child, prr in surveyed if now.get(child) == deployed[child]}
 
+    @property
+    def tries(self) -> dict[int, Tries]:
+        """By child."""
+        plan, channel = MotePlan(self.deployment.plan), self.deployment.channel
+        return {child: plan.tries(child, to, channel) for child, to in self.tree.parents.items()}
+
 
 def trees_export(
     store: Store,
@@ -58,7 +66,8 @@ def trees_export(
         versions += [_Version(deployment, motes, change, run_id) for change in (None, *changes)]
     simulated = any(deployment.simulated for deployment, _ in chosen)
     rows = ExportRows(
-        (*COLUMNS, "simulated", "name", "run"), lambda: (row for v in versions for row in _rows(v))
+        (*COLUMNS, "simulated", "name", "run", "channels", "acknowledged"),
+        lambda: (row for v in versions for row in _rows(v)),
     )
 
     def graph() -> TreeGraph:
@@ -107,8 +116,9 @@ def _choose(
 
 def _rows(version: _Version) -> Iterator[tuple[object, ...]]:
     deployment, tree, link_prr = version.deployment, version.tree, version.link_prr
-    names = names_of(version.motes)
+    names, links = names_of(version.motes), version.tries
     for mote in tree.labelled_motes:
+        tries = links.get(mote)
         yield (
             deployment.id,
             version.change.round if version.change else None,
@@ -120,6 +130,8 @@ def _rows(version: _Version) -> Iterator[tuple[object, ...]]:
             deployment.simulated,
             names.get(mote),
             version.run,
+            tries and " ".join(map(str, tries.channels)),
+            tries and tries.acknowledged,
         )
 
 
@@ -134,6 +146,10 @@ def _document(version: _Version) -> dict[str, Any]:
         "parents": tree.parents,
         "prufer": prufer.encode(tree),
         "prr": version.link_prr,
+        "links": [
+            {"src": child, "dst": tree.parents[child], **tries._asdict()}
+            for child, tries in sorted(version.tries.items())
+        ],
         "max_children": deployment.bounds,
         "motes": [vars(version.motes.get(mote, RunMote(mote))) for mote in tree.labelled_motes],
     }

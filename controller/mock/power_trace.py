@@ -1,6 +1,7 @@
 """A simulated Monsoon monitor on one mock mote, which writes PowerTool's CSV."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -63,21 +64,26 @@ class MockMeter:
         return (true_s - self._started_s) * self._rate
 
     def write(self) -> None:
-        """Write the trace so far. Each sample is the mean over the 200 µs before it."""
-        knots, millijoules = self._energy_curve()
-        samples = int(self.meter_time(knots[-1]) / INTERVAL_S)
-        if (hours := samples * INTERVAL_S / 3600) > LONGEST_HOURS:
+        """Write the trace so far."""
+        if (hours := self.meter_time(self._network.clock.time) / 3600) > LONGEST_HOURS:
             raise InputError(
                 f"{self.path} was not written: the mock's meter records up to {LONGEST_HOURS} "
                 f"hours, and this run took {hours:.1f}. Use fewer --rounds or a shorter --period."
             )
         with open_output(self.path) as file:
             file.write(_HEADER)
-            for first in range(0, samples, _BLOCK_SAMPLES):
-                stop = min(samples, first + _BLOCK_SAMPLES)
-                times = np.arange(first - 1, stop, dtype=np.float64) * INTERVAL_S
-                so_far = np.interp(self._started_s + times / self._rate, knots, millijoules)
-                file.write(self._rows(times[1:], np.diff(so_far) * self._rate / INTERVAL_S))
+            for block in self.samples():
+                file.write(self._rows(*block))
+
+    def samples(self) -> Iterator[tuple[Floats, Floats]]:
+        """Blocks of times and milliwatts, without noise. Each is the mean of the 200 µs before."""
+        knots, millijoules = self._energy_curve()
+        count = int(self.meter_time(knots[-1]) / INTERVAL_S)
+        for first in range(0, count, _BLOCK_SAMPLES):
+            stop = min(count, first + _BLOCK_SAMPLES)
+            times = np.arange(first - 1, stop, dtype=np.float64) * INTERVAL_S
+            so_far = np.interp(self._started_s + times / self._rate, knots, millijoules)
+            yield times[1:], np.diff(so_far) * self._rate / INTERVAL_S
 
     def _energy_curve(self) -> tuple[Floats, Floats]:
         """Exact at each change of state, and straight between them."""

@@ -1,7 +1,7 @@
 """The sections on a monitor run and on power traces."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 
@@ -11,15 +11,24 @@ from ...analysis.plots.runs import round_close_up
 from ...analysis.tree import Tree
 from ...db import Store
 from ...db.deployments import Deployment
-from ...db.power import StoredTrace
+from ...db.power import StoredTrace, mean_tries
 from ...db.reception import load_reception
 from ...db.rounds import RoundCounts, TreeChange
 from ...db.runs import Run, load_run
 from ..ops.monitor.totals import share_of
 from ..ops.planning import Setting
 from ..ops.power import RunEnergy
+from ..ops.power.roles import predicted_links
+from ..protocol.plan import MotePlan
 from ..protocol.wire import TICKS_PER_SECOND
-from ..wording.energy import fit_line, lifetime_lines, microjoules
+from ..wording.energy import (
+    CHANNELS_LEGEND,
+    channels_cell,
+    fit_line,
+    lifetime_lines,
+    microjoules,
+    supply_lines,
+)
 from ..wording.findings import lifetime_cell
 from ..wording.phrases import counted, mote_cell, share, simulated_mark
 from ..wording.tables import Table, cell
@@ -39,7 +48,7 @@ _CAUSES = {
 _SOURCES = {
     "measured": "measured",
     "estimated": "estimated from radio time",
-    "modelled": "estimated from its children",
+    "modelled": "modelled from its role",
 }
 
 
@@ -61,6 +70,14 @@ def _what_ran(store: Store, run: Run, deployment: Deployment) -> list[str]:
     if problems := run.summary.get("problems"):
         sentences.append(f"Its status is “{run.status}”: {' '.join(problems)}")
     return sentences
+
+
+def _surveyed(
+    store: Store, deployment: Deployment, setting: Setting, links: Iterable[tuple[int, int]]
+) -> Mapping[tuple[int, int], float]:
+    if MotePlan(deployment.plan).shape.retries:
+        return predicted_links(store, deployment, links)
+    return setting.survey.links
 
 
 def reception(
@@ -95,20 +112,33 @@ def reception(
         simulated=run.simulated,
     )
     caption = f"Shares of {counted(int(found.edges[1]), 'round')} at a time. Grey is not known."
+    surveyed, plan = _surveyed(store, deployment, setting, found.links), MotePlan(deployment.plan)
     rows = [
         [
             *(mote_cell(mote, names) for mote in link),
-            cell(setting.survey.links.get(link), ".3f"),
+            cell(surveyed.get(link), ".3f"),
             cell(share_of(delivered, known), ".3f"),
             str(known),
         ]
         for link, (delivered, known) in found.links.items()
     ]
     columns = ["Mote", "Parent", "Surveyed", "Delivered", "Rounds known"]
+    sentences = [*_what_ran(store, run, deployment), text]
+    if plan.shape.retries:
+        columns += ["Channels", "Tries"]
+        sentences.append(
+            f"Surveyed and Delivered are over all of a link's tries. {CHANNELS_LEGEND}"
+        )
+        sent = mean_tries(store, run.id)
+        for row, link in zip(rows, found.links, strict=True):
+            row += (
+                channels_cell(*plan.tries(*link, deployment.channel)),
+                cell(sent.get(link), ".2f"),
+            )
     return Section(
         "reception",
         "Reception by round",
-        [*_what_ran(store, run, deployment), text],
+        sentences,
         [Picture(figure, caption)],
         [Table("Each link, surveyed and delivered", columns, rows, (0, 1))],
         simulated=run.simulated,
@@ -175,7 +205,11 @@ def energy(spent: RunEnergy, names: Mapping[int, str]) -> Section:
     return Section(
         "energy",
         "Energy",
-        [*lifetime_lines(spent), *([fit_line(spent.fit)] if spent.fit else [])],
+        [
+            *lifetime_lines(spent),
+            *supply_lines(spent),
+            *([fit_line(spent.fit)] if spent.fit else []),
+        ],
         [Picture(plots.energy(parts, metered, simulated=spent.simulated), caption)],
         [Table("Each mote's µJ a round", [*columns, "Lifetime (rounds)"], rows, (0, 1))],
         simulated=spent.simulated,

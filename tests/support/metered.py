@@ -4,20 +4,25 @@ The truth comes from the mock's radio states and round starts alone: it uses nei
 nor the slot times that the analysis works with."""
 
 import bisect
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import mean
 
+import numpy as np
 from rig import retry_plan
 
+from testbed.analysis.power.bursts import BurstFinder
+from testbed.analysis.power.rounds import measure_rounds
 from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
 from testbed.analysis.tries import Tries
 from testbed.controller.mock import MockNetwork
 from testbed.controller.mock.air import SurveyAir
-from testbed.controller.mock.power_trace import STATE_MW, MockMeter
-from testbed.controller.ops.fleet import muster
-from testbed.controller.ops.monitor import MonitorSettings, monitor
+from testbed.controller.mock.power_trace import INTERVAL_S, STATE_MW, MockMeter
+from testbed.controller.ops.fleet import ignore, muster
+from testbed.controller.ops.monitor import MonitorSettings, monitor, resume_monitor
+from testbed.controller.ops.power.run_record import load_record, timetables
 from testbed.controller.ports import Motes
 from testbed.controller.protocol.plan import make_plan
 from testbed.db import deployments, runs
@@ -34,7 +39,7 @@ _BEFORE_ROUND_S = 0.01  # a moment at which every mote sleeps
 class TrueRound:
     start_s: float  # by the meter's clock
     total_j: float
-    send_j: float
+    send_j: float  # these two hold for single tries, and periods of one beat
     listens_j: list
 
 
@@ -45,12 +50,18 @@ def network_for(parents=PARENTS, *, seed=0, prr=0.9, other_prr=0.5):
     return MockNetwork(SurveyAir([Survey.from_prr(links)]), seed=seed)
 
 
-def deploy(store, network, parents=PARENTS, via="usb", tries=None, solution=None):
+def deploy(
+    store, network, parents=PARENTS, via="usb", tries=None, solution=None, allowance=math.inf
+):
     """`tries` makes it a plan with retries, as `own` in `retry_plan`."""
     (sink,) = set(network.ports) - set(parents)
     tree, survey = Tree(sink, parents), network.air.survey()
     bounds = dict.fromkeys(network.ports, 3)
-    plan = retry_plan(tree, network.air, own=tries) if tries else make_plan(tree, survey, bounds)
+    plan = (
+        retry_plan(tree, network.air, own=tries, allowance=allowance)
+        if tries
+        else make_plan(tree, survey, bounds)
+    )
     new = deployments.NewDeployment(
         tree=tree,
         bounds=bounds,
@@ -67,16 +78,23 @@ def deploy(store, network, parents=PARENTS, via="usb", tries=None, solution=None
     deployments.confirm_deployment(store, deployments.add_deployment(store, run, new), bounds)
 
 
-def run_with_truth(store, network, rounds, **settings):
+def run_with_truth(
+    store, network, rounds, *, resume=False, warn=ignore, on_progress=ignore, **settings
+):
     """The result, and each mote's true joules a round from the first round to the last."""
     seen = []
 
     def note(progress):
+        on_progress(progress)
         if progress.joined is None:
             seen.append({mote: network.joules(mote) for mote in network.ports})
 
     fleet = muster(Motes(list(network.ports.values()), network.clock))
-    result = monitor(fleet, store, MonitorSettings(rounds, **settings), note)
+    fleet.warn = warn
+    if resume:
+        result = resume_monitor(fleet, store, rounds, note)
+    else:
+        result = monitor(fleet, store, MonitorSettings(rounds, **settings), note)
     return result, {mote: (seen[-1][mote] - seen[0][mote]) / (len(seen) - 1) for mote in seen[0]}
 
 
@@ -90,9 +108,19 @@ class MeteredRun:
         self.starts = {mote: network.round_starts(mote) for mote in motes}
         self.fleet = muster(Motes(list(network.ports.values()), network.clock))
 
-    def monitor(self, rounds, **settings):
+    def monitor(self, rounds, write=True, **settings):
         self.id = monitor(self.fleet, self.store, MonitorSettings(rounds, **settings)).run
-        return self.write()
+        return self.write() if write else self
+
+    def measure(self, mote):
+        """As `import-power` does, but without writing a file, which at long periods is large."""
+        finder, joules = BurstFinder(INTERVAL_S, "trace"), 0.0
+        for times, milliwatts in self.meters[mote].samples():
+            so_far = joules + np.cumsum(milliwatts) * INTERVAL_S / 1e3
+            finder.feed(times, milliwatts, so_far)
+            joules = so_far[-1]
+        tables = timetables(self.store, load_record(self.store, self.id), mote)
+        return measure_rounds(finder.finish(), tables)
 
     def write(self):
         for meter in self.meters.values():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ...wording.energy import fit_line, lifetime_lines, microjoules
+from ...wording.energy import fit_line, lifetime_lines, microjoules, supply_lines
 from ...wording.phrases import counted, simulated_mark
 from ...wording.tables import Table
 from .. import options
@@ -158,17 +158,23 @@ def analyze_energy(
     _print_table(energy)
     if energy.fit:
         print(fit_line(energy.fit))
-    print("\n".join(lifetime_lines(energy)))
+    print("\n".join([*lifetime_lines(energy), *supply_lines(energy)]))
 
 
 def _print_table(energy: "RunEnergy") -> None:
-    titles = ("Mote", "Children", "Send", "Receive", "Control", "Sleep", "Total", "Days", "Source")
     rows = []
     for each in energy.motes:
-        parts = (each.send_j, each.receive_j, each.control_j, each.sleep_j, each.per_round_j)
         days = each.lifetime_rounds * energy.period_s / 86400
-        lasts = "mains" if math.isinf(days) else f"{days:,.1f}"
+        parts = ("Send", "Receive", "Control", "Sleep")
         rows.append(
-            [str(each.mote), f"{each.children:.3g}", *map(microjoules, parts), lasts, each.source]
+            {
+                "Mote": each.mote,
+                "Children": f"{each.children:.3g}",
+                **{part: microjoules(getattr(each, f"{part.lower()}_j")) for part in parts},
+                "Total": microjoules(each.per_round_j),
+                "Days": "mains" if math.isinf(days) else f"{days:,.1f}",
+                "Source": each.source,
+                "Volts": each.supply_v and f"{each.supply_v:.2f}",
+            }
         )
-    print_table(Table("", titles, rows, words=(8,)))
+    print_table(Table.of(rows, words=(8,)))

@@ -11,6 +11,7 @@ from sqlalchemy.pool import SingletonThreadPool
 
 from ....analysis.errors import InputError, RunError, TestbedError
 from ....db import Store, rounds, runs
+from ....db.power import MoteMeter, load_meters, save_meters
 from ....db.rounds import MoteRound, Round, TreeChange
 from ....db.store import StoreUnavailable
 from .totals import Totals
@@ -39,13 +40,15 @@ class Recorder:
             for record in page:
                 self.totals.add(record)
             self.last = page[-1]
+        totals.meters.update(load_meters(store, run.id))
+        self._new_meters: dict[int, MoteMeter] = {}
         stored = rounds.load_tree_changes(store, run.id)
         self.changes = {(change.round, change.version): change for change in stored}
         self._new_rounds: list[Round] = []
         self._new_changes: dict[tuple[int, int], TreeChange] = {}
         self._committed_at = 0.0
         self._writer = ThreadPoolExecutor(1)
-        self._writing: tuple[Future[None], int, list[TreeChange]] | None = None
+        self._writing: tuple[Future[None], int, list[TreeChange], list[MoteMeter]] | None = None
         self._failing = False
 
     @property
@@ -58,7 +61,9 @@ class Recorder:
             key = change.round, change.version
             self.changes[key] = self._new_changes[key] = change
 
-    def add_round(self, record: Round) -> None:
+    def add_round(self, record: Round, meters: Iterable[MoteMeter] = ()) -> None:
+        for meter in meters:
+            self.totals.meters[meter.mote] = self._new_meters[meter.mote] = meter
         self.last = record
         self.totals.add(record)
         self._new_rounds.append(record)
@@ -78,12 +83,14 @@ class Recorder:
             rounds.add_rounds(
                 self._store, self._run.id, self._new_rounds, self._new_changes.values()
             )
-            self._new_rounds, self._new_changes = [], {}
+            save_meters(self._store, self._run.id, self._new_meters.values())
+            self._new_rounds, self._new_changes, self._new_meters = [], {}, {}
         elif self._new_rounds and not self._writing:
             batch, changes = list(self._new_rounds), list(self._new_changes.values())
             own = Store(self._store.engine, self._store.name, self._store.file)
-            written = self._writer.submit(_add_missing, own, self._run.id, batch, changes)
-            self._writing = written, len(batch), changes
+            meters = list(self._new_meters.values())
+            written = self._writer.submit(_add_missing, own, self._run.id, batch, changes, meters)
+            self._writing = written, len(batch), changes, meters
 
     def finish(self, end_run: Callable[[], None]) -> None:
         """Store the rest and call `end_run`, waiting for the store if need be. If that fails or is
@@ -109,7 +116,7 @@ class Recorder:
     def _await_writer(self) -> None:
         if self._writing is None:
             return
-        (written, count, changes), self._writing = self._writing, None
+        (written, count, changes, meters), self._writing = self._writing, None
         try:
             written.result()
         except StoreUnavailable as error:
@@ -122,6 +129,7 @@ class Recorder:
         self._failing = False
         del self._new_rounds[:count]
         self._new_changes = {k: new for k, new in self._new_changes.items() if new not in changes}
+        self._new_meters = {k: new for k, new in self._new_meters.items() if new not in meters}
 
     @property
     def _rescue_files(self) -> list[Path]:
@@ -137,6 +145,7 @@ class Recorder:
             "changes": [
                 vars(c) | {"parents": [*c.parents.items()]} for c in self._new_changes.values()
             ],
+            "meters": [*self._new_meters.values()],
         }
         for file in self._rescue_files:
             try:
@@ -162,15 +171,20 @@ class Recorder:
                 changes = [
                     TreeChange(**c | {"parents": dict(c["parents"])}) for c in unsaved["changes"]
                 ]
+                meters = [MoteMeter(*each) for each in unsaved.get("meters", ())]
             except (ValueError, TypeError, KeyError):
                 raise InputError(f"{file} is damaged. Remove it to resume without it.") from None
-            _add_missing(self._store, self._run.id, batch, changes)
+            _add_missing(self._store, self._run.id, batch, changes, meters)
             file.unlink()
             self._warn(f"Stored the {len(batch)} rounds that were kept in {file}.")
 
 
 def _add_missing(
-    store: Store, run: int, batch: Sequence[Round], changes: Sequence[TreeChange]
+    store: Store,
+    run: int,
+    batch: Sequence[Round],
+    changes: Sequence[TreeChange],
+    meters: Sequence[MoteMeter],
 ) -> None:
     """A write that seemed to fail may have been committed just before the connection dropped."""
     with store.write():
@@ -178,3 +192,4 @@ def _add_missing(
         stored = {(each.number, each.air_run, each.air_round) for each in there}
         new = [each for each in batch if (each.number, each.air_run, each.air_round) not in stored]
         rounds.add_rounds(store, run, new, changes)
+        save_meters(store, run, meters)

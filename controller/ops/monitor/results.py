@@ -7,6 +7,7 @@ from typing import Any
 from ....db import runs
 from ....db.deployments import Deployment
 from ....db.rounds import Round, TreeChange
+from ...protocol.plan import MotePlan
 from .settings import MonitorSettings
 from .totals import Totals
 
@@ -19,6 +20,7 @@ class MonitorProgress:
     last: Round | None
     changes: int
     seconds_left: float | None = None
+    deployment: Deployment | None = None
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,18 @@ class MonitorResult:
             **self.totals.as_json(),
             "predicted_reliability": self.deployment.predicted_reliability,
             "expected_reliability": self.deployment.expected_reliability,
-            "motes": self.totals.motes_as_json(),
+            "motes": mote_rows(self.totals, self.deployment),
             "changes": [{key: getattr(change, key) for key in keys} for change in self.changes],
             "problems": list(self.problems),
         }
+
+
+def mote_rows(totals: Totals, deployment: Deployment) -> list[dict[str, Any]]:
+    """Each mote's totals, with how the plan has it send to its latest parent."""
+    plan, rows = MotePlan(deployment.plan), totals.motes_as_json()
+    for row in rows:
+        row["channels"] = row["acknowledged"] = None
+        if row["parent"] is not None:
+            tries = plan.tries(row["mote"], row["parent"], deployment.channel)
+            row.update(channels=list(tries.channels), acknowledged=tries.acknowledged)
+    return rows

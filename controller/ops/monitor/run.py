@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,9 +13,11 @@ from ....analysis.solvers.problem import name_motes
 from ....analysis.tree import Tree
 from ....db import Store, queries, runs
 from ....db.deployments import Deployment
+from ....db.power import MoteMeter
 from ....db.rounds import Round, TreeChange
 from ...protocol import schedule
 from ...protocol.dialogues import inject
+from ...protocol.messages import Figures
 from ...protocol.plan import MotePlan
 from ...protocol.wire import TICKS_PER_SECOND, RunFlag
 from ...transport.link import Task, safe_interrupts
@@ -25,8 +27,10 @@ from ..network.air_run import STARTS, AirRun, SinkLost
 from ..network.attendance import Rescue, settle, spread_plan, wait_for_all, wake_motes
 from ..network.collector import Gathered
 from ..network.tally import tally
+from ..power.supply import is_low, low_supply
 from .changes import TreeTracker
 from .choosing import deployment_for, run_to_resume
+from .meters import MeterBook
 from .recorder import Recorder
 from .resolve import Resolver
 from .results import MonitorProgress, MonitorResult
@@ -108,6 +112,13 @@ def _wired(fleet: Fleet, deployment: Deployment, plan: MotePlan) -> set[int]:
     return wired
 
 
+def _take_figures(air: AirRun, until: int) -> list[Figures]:
+    """Those of on-air rounds up to `until`; the sink may be ahead of the slowest mote's report."""
+    due = [figures for figures in air.figures if figures.round <= until]
+    air.figures[:] = [figures for figures in air.figures if figures.round > until]
+    return due
+
+
 class _Monitor:
     """A run is one *segment* on the air for each start: the first, a resume, or a restart."""
 
@@ -133,6 +144,7 @@ class _Monitor:
         self.resolver = Resolver.of(store, deployment) if self.settings.resolve_every else None
         self.wanted_tree: Tree | None = None
         self.injection: Task[int] | None = None
+        self.running_low: set[int] = set()
         self.missed: dict[int, int] = {}  # rounds in a row, by unplugged mote
         age = 0.0 if run.simulated else (queries.now() - run.started_at).total_seconds()
         self.began = fleet.link.clock.now() - age
@@ -235,10 +247,13 @@ class _Monitor:
         rounds = self._tracked(air.rounds(), tracker)
         self._warm_up(air, rounds)
         rescue = Rescue(air)
+        book = MeterBook(self.plan.motes, self.recorder.totals.meters, self.recorder.count)
         for gathered in rounds:
             time_s = offset + gathered.number * air.period
             record = self._account(air, gathered, tracker, segment, time_s)
-            self.recorder.add_round(record)
+            meters = book.observe(record, _take_figures(air, gathered.number))
+            self.recorder.add_round(record, meters)
+            self._watch_supply(meters)
             self._report(None)
             if self.rounds_left <= 0:
                 return
@@ -282,6 +297,7 @@ class _Monitor:
         if missing := sorted(set(self.plan.motes) - joined):
             self.fleet.warn(f"Counting rounds without waiting longer for {name_motes(missing)}.")
         settle(air, rounds)
+        air.figures.clear()  # means of a few rounds, all with a sync
 
     def _report_joined(self, motes: set[int]) -> None:
         self._report(len(motes))
@@ -292,7 +308,9 @@ class _Monitor:
         seconds = None if wanted is None or joined is not None else left * self._pace()
         changes = len(recorder.changes)
         self.on_progress(
-            MonitorProgress(wanted, recorder.totals, joined, recorder.last, changes, seconds)
+            MonitorProgress(
+                wanted, recorder.totals, joined, recorder.last, changes, seconds, self.deployment
+            )
         )
 
     def _pace(self) -> float:
@@ -315,6 +333,12 @@ class _Monitor:
             return Round(*head, version=None, complete=None, motes=motes)
         aggregate = sink.readings, sink.sum, sink.min, sink.max
         return Round(*head, tracker.version, complete, *aggregate, correct, motes)
+
+    def _watch_supply(self, meters: Iterable[MoteMeter]) -> None:
+        for meter in meters:
+            if meter.mote not in self.running_low and is_low(meter.supply_v):
+                self.running_low.add(meter.mote)
+                self.fleet.warn(low_supply({meter.mote: meter.supply_v or 0.0}))
 
     def _watch_unplugged(self, record: Round) -> None:
         """A mote that took its power from USB leaves no round complete, so stop for a resume.

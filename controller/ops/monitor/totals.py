@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from ....analysis.intervals import wilson_interval
+from ....db.power import MoteMeter
 from ....db.rounds import Round
 from .survival import Survival
 
@@ -23,7 +24,12 @@ class MoteTotals:
     link_rounds: Counter[int | None] = field(default_factory=Counter)
     reached: int = 0
     reach_rounds: int = 0
-    radio_ticks: int = 0
+    tries: Counter[int | None] = field(default_factory=Counter)
+    try_rounds: Counter[int | None] = field(default_factory=Counter)
+    tx_ticks: int = 0
+    rx_ticks: int = 0
+    wakes: int = 0
+    wake_rounds: int = 0
     reports: int = 0
     control_frames: int = 0
 
@@ -42,6 +48,7 @@ class Totals:
     attended: int = 0  # rounds in which every wired mote reported
     attended_complete: int = 0
     survival: Survival = field(default_factory=Survival)
+    meters: dict[int, MoteMeter] = field(default_factory=dict)
 
     @classmethod
     def empty(
@@ -65,8 +72,15 @@ class Totals:
             if row.tx_ticks is not None:
                 reporting += 1
                 mote.reports += 1
-                mote.radio_ticks += row.tx_ticks + (row.rx_ticks or 0)
+                mote.tx_ticks += row.tx_ticks
+                mote.rx_ticks += row.rx_ticks or 0
                 mote.control_frames += (row.control_frames or 0).bit_count()
+            if row.wakes is not None:
+                mote.wake_rounds += 1
+                mote.wakes += row.wakes
+            if row.tries is not None and row.parent is not None:
+                mote.try_rounds[row.parent] += 1
+                mote.tries[row.parent] += row.tries
         if record.complete is None:
             self.unknown += 1
             return
@@ -102,8 +116,22 @@ class Totals:
         """The share of all readings that reached the sink, its own included."""
         return share_of(self.readings, self.rounds * len(self.motes))
 
+    def meter(self, mote: int) -> MoteMeter:
+        """Its means for a round: from its reports over USB, or else as it sent them by radio."""
+        own, heard = self.motes[mote], self.meters.get(mote) or MoteMeter(mote, 0)
+        if not own.reports:
+            return heard
+        return heard._replace(
+            tx_ticks=own.tx_ticks / own.reports,
+            rx_ticks=own.rx_ticks / own.reports,
+            wakes=share_of(own.wakes, own.wake_rounds),
+        )
+
     def duty_cycle(self, mote: int) -> float | None:
-        return share_of(self.motes[mote].radio_ticks, self.motes[mote].reports * self.period_ticks)
+        meter = self.meter(mote)
+        if meter.tx_ticks is None or meter.rx_ticks is None:
+            return None
+        return (meter.tx_ticks + meter.rx_ticks) / self.period_ticks
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -128,6 +156,8 @@ class Totals:
                 "parent": mote.parent,
                 "link_prr": share_of(mote.delivered[mote.parent], mote.link_rounds[mote.parent]),
                 "reached": share_of(mote.reached, mote.reach_rounds),
+                "mean_tries": share_of(mote.tries[mote.parent], mote.try_rounds[mote.parent]),
+                "supply_v": self.meter(number).supply_v,
                 "reports": mote.reports,
                 "duty_cycle": self.duty_cycle(number),
                 "control_frames": mote.control_frames if mote.reports else None,

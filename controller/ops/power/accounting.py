@@ -16,6 +16,7 @@ from ....analysis.power.rounds import Fit, MeasuredRound, pool
 from ....analysis.radio import Draw, Spending
 from ....analysis.survey import Floats
 from ....db import Store
+from ....db.deployments import Deployment
 from ....db.power import (
     MoteMeter,
     RadioTime,
@@ -116,8 +117,13 @@ def run_energy(
         joules, per_round = model.energy(mote), sum(parts)
         lasts = joules / per_round if per_round > 0 else math.inf
         by_paper = joules / (paper.tx + children * paper.rx)
-        supply_mv = meters[mote].supply_mv if mote in meters else None
-        figures = *parts, per_round, lasts, by_paper, supply_mv / 1e3 if supply_mv else None
+        figures = (
+            *parts,
+            per_round,
+            lasts,
+            by_paper,
+            meters[mote].supply_v if mote in meters else None,
+        )
         motes.append(MoteEnergy(mote, source, children, rounds, *figures))
     period_s = record.period_s
     return RunEnergy(
@@ -126,10 +132,10 @@ def run_energy(
         rounds=record.rounds,
         period_s=period_s,
         motes=motes,
-        lifetime=first_to_die({each.mote: each.lifetime_rounds for each in motes}, period_s),
-        paper_lifetime=first_to_die({m.mote: m.paper_lifetime_rounds for m in motes}, period_s),
+        lifetime=_first_to_die({each.mote: each.lifetime_rounds for each in motes}, period_s),
+        paper_lifetime=_first_to_die({m.mote: m.paper_lifetime_rounds for m in motes}, period_s),
         fit=fit,
-        required_lifetime_days=record.deployment.solution.get("required_lifetime_days"),
+        required_lifetime_days=required_days(record.deployment),
     )
 
 
@@ -142,9 +148,9 @@ def each_round_energy(store: Store, run_id: int) -> Iterator[RoundEnergy]:
     """The same, with only a few rounds' reports in memory."""
     record = load_record(store, run_id)
     tariff, planned = _run_tariff(record, _run_fit(store, run_id)), Roles(record.deployment)
-    roles = [planned.under(tree) for _, tree in record.trees]
+    roles = [planned.under(tree.parents) for _, tree in record.trees]
     measured = measured_rounds(store, run_id)
-    price = lru_cache(_PRICES_KEPT)(partial(reported_parts, tariff))  # most rounds are alike
+    price = lru_cache(_PRICES_KEPT)(partial(_reported_parts, tariff))  # most rounds are alike
     for first in range(0, record.rounds, _ROUNDS_IN_MEMORY):
         page, rows = range(first, first + _ROUNDS_IN_MEMORY), {}
         for (number, mote), ticks in radio_times(store, run_id, page).items():
@@ -171,12 +177,34 @@ def spent_energy(store: Store, *, simulated: bool) -> dict[int, float]:
     return dict(spent)
 
 
-def tariff_for(draw: Draw, period: int, guard: int) -> Tariff:
+def required_days(deployment: Deployment) -> float | None:
+    return deployment.solution.get("required_lifetime_days")
+
+
+def lifetime_so_far(
+    deployment: Deployment, parents: Mapping[int, int], period: int, meters: Iterable[MoteMeter]
+) -> Lifetime | None:
+    """Of a run that is still going, by those of its motes that have told their radio time."""
+    planned = Roles(deployment)
+    tariff, roles = (
+        _tariff(Draw(), period, planned.plan.shape.guard(period)),
+        planned.under(parents),
+    )
+    rounds = {
+        each.mote: deployment.energy_model.energy(each.mote)
+        / sum(tariff.parts(spent, roles[each.mote]))
+        for each in meters
+        if (spent := _metered_spending(each)) is not None
+    }
+    return _first_to_die(rounds, tariff.period_s) if rounds else None
+
+
+def _tariff(draw: Draw, period: int, guard: int) -> Tariff:
     ticks = period, guard, schedule.ACK_TICKS, schedule.ACK_GUARD_TICKS
     return Tariff(draw, *(each / TICKS_PER_SECOND for each in ticks))
 
 
-def reported_parts(tariff: Tariff, ticks: RadioTime, role: Role) -> Parts:
+def _reported_parts(tariff: Tariff, ticks: RadioTime, role: Role) -> Parts:
     """From what a mote reported over USB."""
     tx_s, rx_s, control_s = (each / TICKS_PER_SECOND for each in ticks[:3])
     role = role._replace(
@@ -187,7 +215,7 @@ def reported_parts(tariff: Tariff, ticks: RadioTime, role: Role) -> Parts:
     return tariff.parts(spent, role, tx_s + rx_s - control_s)
 
 
-def metered_spending(meter: MoteMeter | None) -> Spending | None:
+def _metered_spending(meter: MoteMeter | None) -> Spending | None:
     """From what a mote said over the air. Its wakes come a round after its times, or are NaN."""
     if meter is None or meter.tx_ticks is None or meter.rx_ticks is None:
         return None
@@ -195,7 +223,7 @@ def metered_spending(meter: MoteMeter | None) -> Spending | None:
     return np.array([meter.tx_ticks / TICKS_PER_SECOND, meter.rx_ticks / TICKS_PER_SECOND, wakes])
 
 
-def first_to_die(lifetimes: Mapping[int, float], period_s: float) -> Lifetime:
+def _first_to_die(lifetimes: Mapping[int, float], period_s: float) -> Lifetime:
     mote = min(lifetimes, key=lifetimes.__getitem__)
     return Lifetime(mote, lifetimes[mote], lifetimes[mote] * period_s / _DAY_S)
 
@@ -214,7 +242,7 @@ def _run_fit(store: Store, run_id: int) -> Fit | None:
 
 def _run_tariff(record: RunRecord, fit: Fit | None) -> Tariff:
     period, guard = record.run.settings["period_ticks"], record.run.settings.get("guard_ticks")
-    return tariff_for(fit.draw if fit else Draw(), period, guard or schedule.GUARD_TICKS)
+    return _tariff(fit.draw if fit else Draw(), period, guard or schedule.GUARD_TICKS)
 
 
 def _mean_parts(
@@ -225,7 +253,7 @@ def _mean_parts(
     measured = measured_rounds(store, record.run.id)
     reported = mean_radio_times(store, record.run.id)
     planned = Roles(record.deployment, store)
-    roles = _mean_by_mote((share, planned.under(tree)) for share, tree in shares)
+    roles = _mean_by_mote((share, planned.under(tree.parents)) for share, tree in shares)
     upkeep: dict[int, Floats] = {}
     for mote in sorted(roles):
         role = Role(*roles[mote].round(12).tolist())
@@ -234,8 +262,8 @@ def _mean_parts(
             yield mote, "measured", role.children, len(measured[mote]), Parts(*means.tolist())
         elif mote in reported:
             rounds, ticks = reported[mote]
-            yield mote, "estimated", role.children, rounds, reported_parts(tariff, ticks, role)
-        elif (spent := metered_spending(meters.get(mote))) is not None:
+            yield mote, "estimated", role.children, rounds, _reported_parts(tariff, ticks, role)
+        elif (spent := _metered_spending(meters.get(mote))) is not None:
             rounds = min(record.rounds, meters[mote].round + 1)
             yield mote, "estimated", role.children, rounds, tariff.parts(spent, role)
         else:

@@ -1,7 +1,7 @@
 """What each mote of a run is expected to do, going by the plan and the surveys alone."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -30,9 +30,10 @@ class Roles:
         self._labels = {mote: label for label, mote in enumerate(self.plan.motes)}
         self._links: dict[tuple[int, int], tuple[float, float, float, bool]] = {}
 
-    def under(self, tree: Tree) -> dict[int, Role]:
-        own, sums = {tree.sink: (0.0, 0.0)}, {mote: [0.0] * 4 for mote in self._labels}
-        for child, parent in tree.parents.items():
+    def under(self, parents: Mapping[int, int]) -> dict[int, Role]:
+        own = dict.fromkeys(self._labels, (0.0, 0.0))
+        sums = {mote: [0.0] * 4 for mote in self._labels}
+        for child, parent in parents.items():
             sends, listens, heard, acknowledged = self._link(child, parent)
             own[child] = sends, float(acknowledged)
             for index, more in enumerate((1, listens, heard, heard * acknowledged)):
@@ -54,6 +55,10 @@ class Roles:
             if all_sync and label not in relays and not (rhythm.probes and children[mote]):
                 spent[mote] = spent[mote] + speaking
         return spent
+
+    def delivery(self, child: int, parent: int) -> float:
+        """Over all the link's tries, taken as independent."""
+        return self._link(child, parent)[2]
 
     def _link(self, child: int, parent: int) -> tuple[float, float, float, bool]:
         """Sends, listens, packets heard, and whether they are acknowledged."""
@@ -101,3 +106,15 @@ class Roles:
             }
         chosen.setdefault(self._channel, own)
         return {each: prr_among(load_survey(store, n), motes) for each, n in chosen.items()}
+
+
+def predicted_links(
+    store: Store, deployment: Deployment, links: Iterable[tuple[int, int]]
+) -> dict[tuple[int, int], float]:
+    """The chance that each (child, parent) delivers in a round, where a survey tells."""
+    deployed = deployment.tree.parents
+    predicted = {(child, deployed[child]): prr for child, prr in deployment.link_prr.items()}
+    if (others := {*links} - {*predicted}) and deployment.survey_id is not None:
+        roles = Roles(deployment, store)
+        predicted |= {link: roles.delivery(*link) for link in others}
+    return predicted

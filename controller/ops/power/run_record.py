@@ -6,8 +6,9 @@ import statistics
 from dataclasses import dataclass
 
 from ....analysis.errors import InputError
-from ....analysis.power.timetable import Slots, Timetable
+from ....analysis.power.timetable import LinkCells, Slots, Timetable
 from ....analysis.radio import TX_SETUP_S
+from ....analysis.survey import DEFAULT_CHANNEL
 from ....analysis.tree import Tree
 from ....db import Store
 from ....db.deployments import Deployment, load_deployment
@@ -17,6 +18,8 @@ from ....db.runs import Run, load_run
 from ...protocol import schedule
 from ...protocol.plan import MotePlan
 from ...protocol.wire import TICKS_PER_SECOND
+
+_SHORTEST_BEAT_S = 2.0  # firmware/core/run.c halves a period until it is at most twice this
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,16 @@ def load_record(store: Store, run_id: int) -> RunRecord:
 
 def timetables(store: Store, record: RunRecord, mote: int) -> list[Timetable]:
     """One for each stretch of the run between restarts."""
-    shape = MotePlan(record.deployment.plan).shape
+    plan = MotePlan(record.deployment.plan)
+    shape = plan.shape
     guard = int(record.run.settings["guard_ticks"])
     mark_s = shape.cell_at(shape.motes - 1, 0, guard) / TICKS_PER_SECOND - TX_SETUP_S
     mark_length_s = schedule.MARK_TICKS / TICKS_PER_SECOND + TX_SETUP_S
-    spare_s = record.period_s - mark_s - 2 * mark_length_s
+    slots_s = mark_s + schedule.TAIL_TICKS / TICKS_PER_SECOND
+    quiet_s = min(record.period_s, max(_SHORTEST_BEAT_S, slots_s))
+    spare_s = quiet_s - mark_s - 2 * mark_length_s
     data_ticks = shape.cell_at(0, 0, guard) - guard - schedule.DATA_SLOT_TICKS / 2
-    slots = [_slots(tree, mote, shape, guard) for _, tree in record.trees]
+    slots = [_slots(tree, mote, plan, guard) for _, tree in record.trees]
     delivered = delivered_packets(store, record.run.id, mote)
     rounds = load_rounds(store, record.run.id, motes=False)
     stretches = [list(group) for _, group in itertools.groupby(rounds, lambda each: each.segment)]
@@ -70,7 +76,10 @@ def timetables(store: Store, record: RunRecord, mote: int) -> list[Timetable]:
     return [
         Timetable(
             period_s=record.period_s,
+            quiet_s=quiet_s,
             guard_s=guard / TICKS_PER_SECOND,
+            ack_s=schedule.ACK_TICKS / TICKS_PER_SECOND,
+            ack_guard_s=schedule.ACK_GUARD_TICKS / TICKS_PER_SECOND,
             wake_s=min((schedule.ROUND_LEAD_TICKS + guard) / TICKS_PER_SECOND, spare_s),
             data_s=data_ticks / TICKS_PER_SECOND,
             mark_s=mark_s,
@@ -94,16 +103,15 @@ def _zero_s(stretch: list[Round], record: RunRecord) -> float:
     return statistics.median(each.time_s - each.air_round * record.period_s for each in stretch[:9])
 
 
-def _slots(tree: Tree, mote: int, shape: schedule.RoundShape, guard: int) -> Slots:
-    slot_of = schedule.data_slots(tree)
+def _slots(tree: Tree, mote: int, plan: MotePlan, guard: int) -> Slots:
+    slot_of, shape = schedule.data_slots(tree), plan.shape
 
-    def switch_on_s(sender: int, early: int) -> float:
-        sfd = shape.cell_at(slot_of[sender], 0, guard)
-        return (sfd - early) / TICKS_PER_SECOND - TX_SETUP_S
+    def cells(sender: int) -> LinkCells:
+        channels, acknowledged = plan.tries(sender, tree.parents[sender], DEFAULT_CHANNEL)
+        child, early = (None, 0) if sender == mote else (sender, guard)
+        sfds = (shape.cell_at(slot_of[sender], each, guard) for each in range(len(channels)))
+        on_s = tuple((sfd - early) / TICKS_PER_SECOND - TX_SETUP_S for sfd in sfds)
+        return LinkCells(child, on_s, acknowledged)
 
-    children = sorted((c for c, p in tree.parents.items() if p == mote), key=slot_of.__getitem__)
-    return Slots(
-        children=tuple(children),
-        listen_s=tuple(switch_on_s(child, guard) for child in children),
-        send_s=None if mote == tree.sink else switch_on_s(mote, 0),
-    )
+    senders = (child for child, parent in tree.parents.items() if mote in (child, parent))
+    return tuple(map(cells, sorted(senders, key=slot_of.__getitem__)))

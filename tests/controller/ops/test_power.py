@@ -1,11 +1,12 @@
 """Mock traces against the mock's own radio states (tests/support/metered.py)."""
 
+import math
 from dataclasses import astuple
 from statistics import mean
 
 import numpy as np
 import pytest
-from metered import PARENTS, MeteredRun, deploy, network_for
+from metered import PARENTS, RETRIES, MeteredRun, deploy, network_for
 from scipy.signal import lfilter
 from sqlalchemy import func, select
 
@@ -31,9 +32,20 @@ SINK, PARENT, LEAF = 10, 20, 60
 ROUNDS, PERIOD = 60, 0.25
 
 
-def start(folder, motes, *, via="usb", parents=PARENTS, seed=0, drift_ppm=100, **links):
+def start(
+    folder,
+    motes,
+    *,
+    via="usb",
+    parents=PARENTS,
+    seed=0,
+    drift_ppm=100,
+    tries=None,
+    allowance=math.inf,
+    **links,
+):
     store, network = open_store(folder / "testbed.db"), network_for(parents, seed=seed, **links)
-    deploy(store, network, parents, via)
+    deploy(store, network, parents, via, tries, allowance=allowance)
     return MeteredRun(store, folder, network, motes, seed=seed, drift_ppm=drift_ppm)
 
 
@@ -252,6 +264,42 @@ def test_short_runs_and_long_periods(fresh, rounds, period, drift_ppm):
     found = imported(run, LEAF).measurement
     assert len(found.rounds) == rounds
     check_rounds(run, LEAF, found)
+
+
+@pytest.mark.parametrize("tries", [None, RETRIES], ids=["single", "retries"])
+@pytest.mark.parametrize(("period", "adapt"), [(1, True), (4, False), (60, False)])
+def test_any_period_and_scheme_gives_the_true_energy_and_draw(fresh, tries, period, adapt):
+    run = fresh([PARENT], tries=tries, prr=0.8, drift_ppm=300)
+    found = run.monitor(16, write=False, period=period, adapt=adapt).measure(PARENT)
+    assert (len(found.rounds), found.off_schedule) == (16, 0)
+    check_rounds(run, PARENT, found)
+    assert astuple(found.fit.draw) == pytest.approx(astuple(Draw()), rel=0.05)
+
+
+def test_tries_and_acknowledgements_are_split_as_the_motes_report_them(fresh):
+    run = fresh([SINK, PARENT, 40, 50], tries=RETRIES, prr=0.7).monitor(50, period=0.5)
+    reported = {(each.mote, each.round): each for each in round_energies(run.store, run.id)}
+    with pytest.raises(InputError, match="another mote's"):
+        imported(run, 50, run.path(40))
+    for mote in run.meters:
+        metered = imported(run, mote)
+        assert metered.warnings == []
+        check_rounds(run, mote, metered.measurement)
+        for each in metered.measurement.rounds:
+            own = reported[mote, each.round]
+            assert each.send_j == pytest.approx(own.send_j, rel=0.04)
+            assert each.receive_j == pytest.approx(own.receive_j, rel=0.04)
+    assert "of one try" in fitted_model(run.store, simulated=True).notes[-1]
+
+
+def test_a_first_try_that_is_skipped_does_not_shift_the_rounds(fresh):
+    run = fresh([40], tries=RETRIES, allowance=700)  # with plenty, no cell is left out
+    run.network.medium.jammed.add(15)
+    found = run.monitor(60, write=False, period=4).measure(40)
+    sent = [m for r in load_rounds(run.store, run.id) for m in r.motes if m.mote == 40]
+    assert sum((each.tries, each.channel) == (1, 20) for each in sent) > 10
+    assert (len(found.rounds), found.off_schedule) == (60, 0)
+    check_rounds(run, 40, found)
 
 
 def test_rounds_are_followed_through_a_change_of_tree(fresh):
