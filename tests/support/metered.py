@@ -68,7 +68,12 @@ def deploy(
         link_prr={child: survey.links[child, parent] for child, parent in parents.items()},
         plan=plan.blob,
         survey_id=import_surveys(store, [survey]).ids[0],
-        solution=solution or {},
+        solution={
+            "period_s": 1,
+            "adapt": False,
+            "required_lifetime_days": None,
+            **(solution or {}),
+        },
         via=via,
         channel=26,
         power=31,

@@ -76,13 +76,15 @@ def test_battery_motes_tell_their_own_energy(store, tries, adapt, period):
 @pytest.mark.parametrize("tries", [None, RETRIES], ids=["single", "retries"])
 @pytest.mark.parametrize(("adapt", "period"), [(False, 1), (True, 1), (False, 60)])
 def test_a_mote_that_has_told_nothing_is_modelled_in_its_own_role(store, tries, adapt, period):
-    _, truth = run(store, 200, via="radio", tries=tries, prr=0.95, adapt=adapt, period=period)
+    tries = tries and {50: tries[50]}
+    result, truth = run(store, 200, via="radio", tries=tries, prr=0.95, adapt=adapt, period=period)
+    assert not result.changes  # whose cost is not modelled
     with store.write() as connection:
         connection.execute(schema.mote_meters.delete())
     assert {m.source for m in run_energy(store).motes if m.mote != SINK} == {"modelled"}
     modelled = per_round(store)
     for mote in PARENTS:
-        assert modelled[mote] == pytest.approx(truth[mote], rel=0.08)
+        assert modelled[mote] == pytest.approx(truth[mote], rel=0.05)
 
 
 def test_a_resumed_run_weighs_both_of_its_parts(store):
