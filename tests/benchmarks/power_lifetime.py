@@ -13,7 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from lab import Lab
 from metered import run_with_truth
 
-from testbed.controller.mock.air import DflAir
+from testbed.controller.mock.air import dfl_air
 from testbed.controller.ops.deploy import deploy
 from testbed.controller.ops.planning import PlanRequest, plan_tree
 from testbed.controller.ops.power import run_energy
@@ -26,7 +26,7 @@ LIFETIMES = {1: "25d", 4: "90d", 60: "200d"}  # by period
 
 def days(folder, via, retries, period, adapt, rounds):
     """The true lifetime, that by radio time, and that by the model alone."""
-    lab = Lab(folder, DflAir())
+    lab = Lab(folder, dfl_air())
     channels = CHANNELS if retries else CHANNELS[-1:]
     ids = import_surveys(lab.store, [lab.air.survey(each) for each in channels]).ids
     scheme = {"channels": channels, "tries": 4, "lifetime": LIFETIMES[period]}
