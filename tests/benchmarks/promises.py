@@ -1,6 +1,6 @@
 """Complete rounds and lifetime on the mock: docs/measurements/rounds.md and lifetime.md.
 
-python tests/benchmarks/promises.py NAME...   (the names of `CASES`, or `lifetimes`)
+python tests/benchmarks/promises.py NAME...   (of `CASES`, or as in 40-single and 16-retries)
 
 Each case plans, deploys and monitors as the commands do. Its days come from the mock's true radio
 states, which neither the planner nor the motes see.
@@ -56,7 +56,7 @@ def run(network, known, request, count, *, via="usb", events=(), resolve_every=N
         surveys.import_surveys(store, known)
         planned = plan_tree(PlanRequest(**request), store)
         wired = [p for m, p in network.ports.items() if via == "usb" or m == planned.tree.sink]
-        fleet = muster(Motes(wired, network.clock), warn=partial(print, "  "))
+        fleet = muster(Motes(wired, network.clock))
         assert deploy(fleet, store, planned, via=via).status == "done"
         marks = []
 
@@ -161,31 +161,30 @@ def report(name, seed=0):
     print(line, flush=True)
 
 
-def steady_airs():
-    yield 16, dfl_air, 26
-    yield 40, lambda: SurveyAir([trace("tutornet")[26][0]]), 26
-    yield 250, lambda: SurveyAir([plane_network(250)]), 26
+AIRS = {
+    "16": dfl_air,
+    "40": lambda: SurveyAir([trace("tutornet")[channel][0] for channel in FOUR]),
+    "250": lambda: SurveyAir([plane_network(250)]),
+}
+SCHEMES = {"single": {}, "retries": {"channels": FOUR, "tries": 4}}
 
 
-def lifetimes(sizes=(16, 40, 250), scheme=None):
-    """Each request is as long as the tree of two children was planned to last: the tightest."""
-    for (size, air, _), period, adapt in product(steady_airs(), (1, 4, 60), (False, True)):
-        if size not in sizes or (size == 250 and period < 5):
-            continue
-        known = [air().survey()]
+def lifetimes(size, scheme, periods=(1, 4, 60)):
+    """Each request is just what the paper's default bound gives, which leaves no slack."""
+    air = AIRS[size]
+    known = [replace(air().survey(channel), channel=channel) for channel in FOUR]
+    for period, adapt in product(periods if size != "250" else [60], (False, True)):
         request = {"period": period, "adapt": adapt}
         with tempfile.TemporaryDirectory() as folder, open_store(f"{folder}/x.db") as store:
             surveys.import_surveys(store, known)
             days = plan_tree(PlanRequest(**request), store).as_json()["lifetime_days"]
         for via in ("usb", "radio"):
-            wanted = round(0.97 * days, 1)
-            asked = request | {"lifetime": f"{wanted}d"} | (scheme or {})
-            count = 100 if size == 250 else 600
-            outcome = run(MockNetwork(air()), known, asked, count, via=via)
+            asked = request | SCHEMES[scheme] | {"lifetime": f"{0.99 * days:.1f}d"}
+            outcome = run(MockNetwork(air()), known, asked, 100 if size == "250" else 400, via=via)
             promised = outcome.planned["lifetime_days"]
             print(
-                f"{size} motes, {period} s, {'adapting' if adapt else 'fixed'}, {via}: asked "
-                f"{wanted}, promised {promised:.1f}, true {outcome.days:.1f} "
+                f"{size} motes, {scheme}, {period} s, {'adapting' if adapt else 'fixed'}, {via}: "
+                f"asked {asked['lifetime']}, promised {promised:.1f}, true {outcome.days:.1f} "
                 f"({outcome.days / promised - 1:+.1%}); {outcome.share():.3f} complete",
                 flush=True,
             )
@@ -193,4 +192,4 @@ def lifetimes(sizes=(16, 40, 250), scheme=None):
 
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        lifetimes() if name == "lifetimes" else report(name)
+        report(name) if name in CASES else lifetimes(*name.split("-"))

@@ -1,6 +1,6 @@
-"""Tree repair on the mock: the figures of docs/adaptation.md.
+"""Tree repair on the mock: the figures of docs/measurements/repair.md.
 
-python tests/benchmarks/repair.py degradation | fall | steady | tutornet [ROUNDS_PER_SURVEY]
+python tests/benchmarks/repair.py degradation | fall | steady
 """
 
 import os
@@ -9,13 +9,11 @@ import statistics
 import sys
 from pathlib import Path
 
-from testbed.analysis.formats import in_time_order, read_surveys
 from testbed.analysis.solvers import Problem, solve
-from testbed.controller.mock import MockNetwork, open_mock
-from testbed.controller.mock.air import SurveyAir
+from testbed.controller.mock import open_mock
 from testbed.controller.paper import degradation
 from testbed.controller.paper.mock_run import MockRun
-from testbed.controller.protocol.wire import TICKS_PER_SECOND, Sent
+from testbed.controller.protocol.wire import TICKS_PER_SECOND
 
 DATA = Path(os.environ.get("TESTBED_FIELD_DATA", Path(__file__).parents[3] / "shared" / "data"))
 SENDING_MW, LISTENING_MW = 80, 60  # Shan et al., Fig. 3
@@ -28,11 +26,6 @@ def started(network, *, adapt=True, survey=None):
     bounds = dict.fromkeys(survey.motes, 2)
     trial.start(solve(Problem(survey, 0, bounds), "exact").tree, survey, bounds, adapt=adapt)
     return trial
-
-
-def tutornet_surveys():
-    files = (DATA / "tutornet").glob("*.dat")
-    return in_time_order(survey for file in files for survey in read_surveys(file, 26).surveys)
 
 
 def radio(trial):
@@ -97,26 +90,5 @@ def steady():
             )
 
 
-def tutornet(rounds_per_survey=900, count=80):
-    surveys = tutornet_surveys()[: int(count)]
-    for adapt in (False, True):
-        trial = started(MockNetwork(SurveyAir(surveys[:1])), adapt=adapt)
-        for survey in surveys:
-            trial.network.air.show([survey])
-            trial.run(int(rounds_per_survey))
-        frames = ", ".join(f"{trial.frames[kind]} {kind.name.lower()}" for kind in Sent)
-        print(
-            f"{'adapting' if adapt else 'fixed'}: {trial.complete_rounds} of {trial.rounds} rounds "
-            f"complete; {len(trial.versions)} changes; {radio(trial)}; frames: {frames}",
-            flush=True,
-        )
-
-
 if __name__ == "__main__":
-    experiments = {
-        "degradation": degradations,
-        "fall": fall,
-        "steady": steady,
-        "tutornet": tutornet,
-    }
-    experiments[sys.argv[1]](*sys.argv[2:])
+    {"degradation": degradations, "fall": fall, "steady": steady}[sys.argv[1]]()

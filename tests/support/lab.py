@@ -29,9 +29,10 @@ def small_air(prr=1.0, others=0.5):
     return air_of(links, both_ways=False)
 
 
-def agrees(successes, trials, chance, sigmas=4.5):
-    """Whether a count is within sampling error of `chance`."""
-    slack = sigmas * math.sqrt(trials * chance * (1 - chance)) + 3 * (0 < chance < 1)
+def agrees(successes, trials, chance, sigmas=3):
+    """Whether a count is within sampling error of `chance`. Near 0 and 1 the tails are longer."""
+    variance = trials * chance * (1 - chance)
+    slack = sigmas * math.sqrt(variance) + 3 * (0 < variance < 10)
     return abs(successes - trials * chance) <= slack
 
 

@@ -21,7 +21,7 @@ from .request import PlanRequest
 
 # A lifetime is a promise, so it allows for the model's error against the mock's radio states
 # (docs/measurements/lifetime.md): a little on everything, and more on what luck decides.
-_MARGIN, _UPKEEP_MARGIN = 1.01, 1.08
+_MARGIN, _UPKEEP_MARGIN = 1.01, 1.03
 
 
 @dataclass(frozen=True, eq=False)

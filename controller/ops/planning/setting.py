@@ -115,7 +115,11 @@ def prepare(
         evidence=evidence,
         sources=sources,
     )
-    return replace(setting, model=setting.operation.model(model)) if request.lifetime_s else setting
+    if request.lifetime_s:
+        return replace(setting, model=setting.operation.model(model))
+    if request.period and setting.fits_firmware:
+        setting.operation.shape.period(request.period)  # refused now, and not after the search
+    return setting
 
 
 def _evidence(

@@ -62,7 +62,7 @@ def test_the_job_on_tutornet(cli, field_data):
     assert surveyed["motes"] == list(range(40)) and len(surveyed["links"]) == 40 * 39
     for link in surveyed["links"]:
         assert link["sent"] == 1000
-        assert agrees(link["received"], 1000, truth[link["src"], link["dst"]])
+        assert agrees(link["received"], 1000, truth[link["src"], link["dst"]], sigmas=4.5)
     assert surveyed["duration_s"] == pytest.approx(40 * 1000 * 0.010, rel=0.1)
 
     deployed = cli.json("deploy-tree", "--max-children", 2, "--mock", file)
@@ -73,7 +73,7 @@ def test_the_job_on_tutornet(cli, field_data):
     assert monitored["predicted_reliability"] == deployed["reliability"]
     assert monitored["rounds"] == monitored["aggregates_checked"] == 2000
     chance = math.prod(truth[link] for link in parents.items())
-    assert agrees(monitored["complete_rounds"], 2000, chance, sigmas=3.5)
+    assert agrees(monitored["complete_rounds"], 2000, chance)
     with open_store(str(cli.folder / "testbed.db"), create=False) as store:
         assert all(run.simulated and run.firmware for run in runs.list_runs(store))
         for record in rounds.load_rounds(store, monitored["run"]):

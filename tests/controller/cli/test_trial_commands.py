@@ -20,7 +20,7 @@ def test_four_arms_on_tutornet_measure_their_trees_true_reliability(cli, field_d
     assert [arm["algorithm"] for arm in result["arms"]] == names.split(",")
     for arm in result["arms"]:
         chance = math.prod(truth[int(child), parent] for child, parent in arm["parents"].items())
-        assert arm["rounds"] == 400 and agrees(arm["complete_rounds"], 400, chance, sigmas=3)
+        assert arm["rounds"] == 400 and agrees(arm["complete_rounds"], 400, chance)
     assert (cli.folder / result["plot"]).read_bytes().startswith(b"\x89PNG")
 
 

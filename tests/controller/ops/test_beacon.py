@@ -28,7 +28,7 @@ def test_counts_and_bitmaps_agree_with_the_air(tmp_path):
     result = lab.beacon(count=1001)
     assert result.status == "done" and len(result.surveys[0].links) == 30
     for link in result.surveys[0].links:
-        assert agrees(link.received, 1001, lab.air.prr(link.src, link.dst))
+        assert agrees(link.received, 1001, lab.air.prr(link.src, link.dst), sigmas=4)
         assert len(link.bitmap) == 126
         assert int.from_bytes(link.bitmap).bit_count() == link.received
         assert link.rssi == pytest.approx(lab.air.links_from(link.src, 26, 31)[link.dst][1], abs=1)
@@ -123,7 +123,7 @@ def test_a_sweep_makes_a_survey_for_each_channel_and_power(tmp_path):
     for survey in result.surveys:
         for link in survey.links:
             truth = lab.air.prr(link.src, link.dst, survey.channel, survey.power)
-            assert agrees(link.received, 200, truth)
+            assert agrees(link.received, 200, truth, sigmas=4)
 
 
 def test_a_mote_that_hears_no_one_is_flagged(tmp_path):

@@ -42,10 +42,10 @@ def assert_true_to_the_motes(lab, result):
 @pytest.mark.parametrize("via", ["usb", "radio"])
 def test_rounds_deliver_what_the_links_promise(tmp_path, via):
     lab = deployed(tmp_path, small_air(0.9, 0.3), via)
-    result = lab.monitor(600)
+    result = lab.monitor(2000)
     totals = result.totals
     assert (result.status, totals.rounds, totals.unknown) == ("done", 600, 0)
-    assert agrees(totals.complete, 600, 0.9**5)
+    assert agrees(totals.complete, 2000, 0.9**5)
     for mote, parent in TREE.items():
         link = totals.motes[mote]
         assert link.link_rounds[parent] > 450

@@ -74,7 +74,7 @@ def test_each_arm_measures_its_own_tree(tmp_path, via):
     assert [arm.parents for arm in arms] == [TREE, STAR.parents, stored.tree.parents]
     for arm in arms:
         truth = math.prod(lab.air.prr(*link) for link in arm.parents.items())
-        assert arm.rounds == 200 and agrees(arm.complete_rounds, 200, truth, sigmas=3)
+        assert arm.rounds == 200 and agrees(arm.complete_rounds, 200, truth)
         records = rounds.load_rounds(lab.store, arm.run)
         assert Counter(record.segment for record in records) == dict.fromkeys(range(4), 50)
         for record in records:
