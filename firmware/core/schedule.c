@@ -18,8 +18,8 @@
 enum {
   FIRST_MARK = 3,                          /* its square is the first marked round */
   SLOT_SLACK_MAX = CONTROL_SLOT_TICKS / 4, /* with more, one slot's window would take in the next */
-  MISSES_BEFORE_RELAYS = 2,                /* then a mote listens to every relay's slot */
-  MISSES_BEFORE_EVERYONE = 4,              /* and then to every slot */
+  MISSES_BEFORE_RELAYS = 3,                /* then a mote listens to every relay's slot */
+  MISSES_BEFORE_EVERYONE = 5,              /* and then to every slot */
   BEATS_AFTER_A_MISS = 3, /* in case the missed sync said that every beat now has one */
   LEARNING_BEATS = 8
 };
@@ -215,7 +215,9 @@ uint8_t schedule_step(void) {
 
 /* Returns the last control slot to listen through without a break, or NO_LABEL. */
 static uint8_t search_until(void) {
-  if (timebase->syncs && timebase->slack > SLOT_SLACK_MAX) {
+  /* That takes seconds in a large network, and crystals seldom drift as far as they might. */
+  if (timebase->syncs && timebase->slack > SLOT_SLACK_MAX &&
+      (!timebase->baseline || timebase->missed > MISSES_BEFORE_RELAYS)) {
     /* A relay keeps its own slot for a while: its old time still holds its subtree together. */
     uint8_t stops_early = plan->relays && timebase->missed < MISSES_BEFORE_EVERYONE;
     return stops_early || timebase->missed < MISSES_BEFORE_RELAYS ? plan_rank(plan->source)
