@@ -19,11 +19,11 @@ from .subtrees import CostedTree, Subtrees
 
 # These costs are in units of a mote's mean cost.
 _GRAIN = 0.001
-_HOT, _COLD = 1.0, 0.02
 _REACH = 0.5  # a link this far above the bound is tried a quarter as often as the best
 # How far a chain's links, at the LP's prices, may rise above what would be accepted.
 _WORTH_COSTING, _WORTH_EXTENDING = 1.0, 6.0
 
+_COOLING = 0.02  # over a run
 _NEIGHBOURS = 16
 _EXCHANGES = 4  # in a move, at most
 _ANY_LINK = 0.15  # the chance that an exchange drops any link of its cycle
@@ -56,12 +56,13 @@ class Annealer:
         self._random = random.Random(0).random
         self.best: list[int] = []
 
-    def run(self, start: Ints, work: float, budget: Budget) -> None:
+    def run(self, start: Ints, first_heat: float, work: float, budget: Budget) -> None:
+        """The heat is in units of a mote's mean cost."""
         subtrees, done = self._subtrees, 0.0
         tree = subtrees.costed(start.tolist())
         self.best, least = tree.parents, math.inf
         while done < work:
-            heat = _HOT * (_COLD / _HOT) ** (done / work) / _GRAIN
+            heat = first_heat * _COOLING ** (done / work) / _GRAIN
             for _ in range(_MOVES_A_STAGE):
                 tree = self._move(tree, heat)
                 # The start would often outdo the hot trees, and hide what the run ends on.

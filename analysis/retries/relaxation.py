@@ -23,6 +23,7 @@ _PORTIONS = np.concatenate([np.linspace(0.15, 1, 52), np.linspace(1.01, 2.5, 150
 _VIOLATION = 1e-3
 _NEW_OPTIONS_A_MOTE = 4
 _MOST_ROUNDS = 40
+_TIGHTENINGS_A_ROUND = 3  # more would mostly cut off solutions that new options outdate
 _WORK_A_SOLVE, _WORK_A_PIVOT = 0.5, 0.015  # for each column
 _WORK_AN_ENTRY, _WORK_A_SEPARATION = 0.07, 25  # the second for each mote
 
@@ -275,8 +276,10 @@ def relax(rows: Rows, start: Ints, budget: Budget) -> Iterator[tuple[Priced, Mas
             columns, best_of_each_mote(problem, priced.excess, unused, _NEW_OPTIONS_A_MOTE)
         )
         master = Master(rows, columns)
-        objective = master.solve(budget)
-        while objective < np.inf and master.tighten(budget):
+        objective, tight = master.solve(budget), False
+        for _ in range(_TIGHTENINGS_A_ROUND):
+            if objective == np.inf or (tight := not master.tighten(budget)):
+                break
             objective = master.solve(budget)
         if objective == np.inf:
             return
@@ -288,5 +291,5 @@ def relax(rows: Rows, start: Ints, budget: Budget) -> Iterator[tuple[Priced, Mas
         budget.spend(
             _WORK_AN_ENTRY * len(priced.excess) * (10 + 2 * len(rows.nodes) / problem.size)
         )
-        if objective <= best.bound + 1e-4 * objective + 1e-6:
+        if tight and objective <= best.bound + 1e-4 * objective + 1e-6:
             return

@@ -20,13 +20,13 @@ from .annealing import Annealer
 from .knapsacks import Knapsacks
 from .relaxation import Master, Priced, Rows, best_of_each_mote, price, relax
 
-_WORK_AT_40_MOTES = 2.2e6
+_WORK_AT_40_MOTES = 2.3e6
 _FIRST_OPTIONS_A_MOTE = 24
-_ROOT_SHARE = 0.35  # of the work, at most
-# Shares of the work for annealing and for branching. The first runs are short, so that a budget
-# which ends early still has a tree that has cooled.
-_TURNS = ((0.02, 0), (0.05, 0.06), (0.12, 0), (0.2, 0), (0.2, 1))
-_LARGE_TURNS = ((0.01, 0), (0.06, 0), (0.6, 0), (0.2, 0))
+_ROOT_SHARE = 0.35  # of the usual work, at most
+# (heat, share of the work for annealing, share for branching). The first runs are short, so that a
+# budget which ends early still has a tree that has cooled. The last only polishes.
+_TURNS = ((1, 0.02, 0), (1, 0.05, 0.06), (1, 0.12, 0), (1, 0.18, 0), (1, 0.18, 0), (0.05, 0.05, 1))
+_LARGE_TURNS = ((1, 0.01, 0), (1, 0.04, 0), (1, 0.53, 0), (0.05, 0.06, 0))
 _MOST_MOTES_TO_BRANCH = 80  # with more, the few nodes that there is time for achieve nothing
 _WORK_A_TREE = 50  # for each mote
 _FRACTIONAL = 1e-5
@@ -42,7 +42,7 @@ def search(problem: Knapsacks, start: Ints, budget: Budget) -> tuple[Ints, float
     """The best choice found from the feasible `start`, and a cost that none is below."""
     run, work = _Search(problem, start), usual_work(problem.size)
     budget = budget.part(work=work)
-    run.relax(budget.part(_ROOT_SHARE))
+    run.relax(budget.part(0.6, _ROOT_SHARE * work))
     if run.open and not budget.exhausted:
         with suppress(Exhausted):
             run.improve(work, budget)
@@ -83,16 +83,17 @@ class _Search:
     def improve(self, work: float, budget: Budget) -> None:
         size = self.problem.size
         annealer = Annealer(self.problem, self.priced, self.cost)
-        for annealing, branching in _TURNS if size <= _MOST_MOTES_TO_BRANCH else _LARGE_TURNS:
+        turns = _TURNS if size <= _MOST_MOTES_TO_BRANCH else _LARGE_TURNS
+        for heat, annealing, branching in turns:
             if self.open:
-                self._anneal(annealer, annealing * work * min(1, size / 40) ** 2, budget)
+                self._anneal(annealer, heat, annealing * work * min(1, size / 40) ** 2, budget)
             part = budget.part(work=branching * work)
             while branching and self.open and self._branch(part):
                 self._width *= 2  # though a better plan rules more options out
 
-    def _anneal(self, annealer: Annealer, work: float, budget: Budget) -> None:
+    def _anneal(self, annealer: Annealer, heat: float, work: float, budget: Budget) -> None:
         try:
-            annealer.run(self.problem.tree_of(self.best), work, budget)
+            annealer.run(self.problem.tree_of(self.best), heat, work, budget)
         finally:
             self._try_tree(np.array(annealer.best), Budget())
 

@@ -271,9 +271,9 @@ def test_single_tries_are_the_papers_problem(motes, children):
 @pytest.mark.parametrize("seed", [0, 2])
 def test_annealing_alone_reaches_what_branching_alone_proves(seed, monkeypatch):
     problem = plane_problem(12, 480, seed)
-    monkeypatch.setattr(search, "_TURNS", [(0, 1)])
+    monkeypatch.setattr(search, "_TURNS", [(1, 0, 1)])
     proved = plan_retries(problem, Budget())
-    monkeypatch.setattr(search, "_TURNS", [(0.5, 0)])
+    monkeypatch.setattr(search, "_TURNS", [(1, 0.5, 0)])
     annealed = plan_retries(problem, Budget())
     assert annealed.lower_bound < proved.lower_bound == proved.cost
     assert annealed.cost == pytest.approx(proved.cost, rel=1e-3)

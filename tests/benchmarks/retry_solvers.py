@@ -1,4 +1,4 @@
-"""The planner of tries and channels beside general solvers. Times are CPU seconds, on one core.
+"""The planner of tries and channels beside general solvers. Times are CPU seconds.
 
 python tests/benchmarks/retry_solvers.py peers [--times N]   HiGHS and CP-SAT get N times as long
 python tests/benchmarks/retry_solvers.py large               250 motes
@@ -223,8 +223,6 @@ if __name__ == "__main__":
     parser.add_argument("--model", metavar="FILE", help="for a peer's own process")
     parser.add_argument("--seconds", type=float, metavar="S", help="for a peer's own process")
     arguments = parser.parse_args()
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     if arguments.suite == "peers":
         peers(arguments.times)
     elif arguments.suite == "large":
