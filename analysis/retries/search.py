@@ -1,4 +1,4 @@
-"""The best choice of options: annealing and branch and cut take turns.
+"""The best choice of options: the LP's bound, then annealing, and branch and cut for a proof.
 
 Both look only for the right parents, as dynamic programming finds a tree's best options. Branch and
 cut goes least bound first, with plunges, and rounds every LP solution to a tree. It branches on
@@ -23,6 +23,7 @@ from .relaxation import Master, Priced, Rows, best_of_each_mote, price, relax
 _WORK_AT_40_MOTES = 2.3e6
 _FIRST_OPTIONS_A_MOTE = 24
 _ROOT_SHARE = 0.35  # of the usual work, at most
+_LAST_TRY_SHARE = 0.02  # past the limit, as the start can cost many times too much
 # (heat, share of the work for annealing, share for branching). The first runs are short, so that a
 # budget which ends early still has a tree that has cooled. The last only polishes.
 _TURNS = ((1, 0.02, 0), (1, 0.05, 0.06), (1, 0.12, 0), (1, 0.18, 0), (1, 0.18, 0), (0.05, 0.05, 1))
@@ -43,7 +44,9 @@ def search(problem: Knapsacks, start: Ints, budget: Budget) -> tuple[Ints, float
     run, work = _Search(problem, start), usual_work(problem.size)
     budget = budget.part(work=work)
     run.relax(budget.part(0.6, _ROOT_SHARE * work))
-    if run.open and not budget.exhausted:
+    if budget.exhausted:
+        budget = Budget(work=_LAST_TRY_SHARE * work)
+    if run.open:
         with suppress(Exhausted):
             run.improve(work, budget)
     return run.best, run.bound if run.open else run.cost
@@ -141,7 +144,11 @@ class _Search:
         if objective >= self._cutoff:
             return None
         self._round(flow := master.flow(), budget)
-        if objective >= self._cutoff or (split := self._split(master, flow)) is None:
+        if objective >= self._cutoff:
+            return None
+        if (split := self._split(master, flow)) is None:
+            if self.problem.fits(master.used):  # dynamic programming had too long a front
+                self._offer(master.used)
             return None
         mine, likelier = split
         return objective, allowed & (~mine | likelier), allowed & ~(mine & likelier)
@@ -153,9 +160,8 @@ class _Search:
         if doubt.max() > _FRACTIONAL:
             link = int((doubt * self._stakes(master)[problem.graph.child]).argmax())
             on_link = problem.link_of[columns] == link
-            return options.child[columns] == problem.graph.child[link], on_link if flow[
-                link
-            ] > 0.3 else ~on_link
+            likelier = on_link if flow[link] > 0.3 else ~on_link
+            return options.child[columns] == problem.graph.child[link], likelier
         senders = options.child[master.used]
         torn = np.flatnonzero(np.bincount(senders) > 1)
         if not len(torn):
@@ -188,7 +194,9 @@ class _Search:
         if (key := tree.tobytes()) in self._tried:
             return
         self._tried.add(key)
-        choice = self.problem.best_for(tree)
+        self._offer(self.problem.best_for(tree))
+        budget.spend(_WORK_A_TREE * len(tree))
+
+    def _offer(self, choice: Ints | None) -> None:
         if choice is not None and self.problem.cost_of(choice) < self.cost:
             self.best, self.cost = choice, self.problem.cost_of(choice)
-        budget.spend(_WORK_A_TREE * len(tree))

@@ -18,6 +18,8 @@ from testbed.analysis.tree import Tree
 
 PRICES = Prices(133e-6, 58e-6, 52e-6, 134e-6, 92e-6, 59e-6)
 RESERVE = 0.5
+# Seeds of small problems that the LP alone does not settle, as it does nine in ten.
+BEYOND_THE_LP = [1008, 1009, 1013, 1044, 1056, 1058, 1059, 1066, 1081, 1083, 1087, 1107, 1118, 1126]
 
 
 def survey_of(prr, channel):
@@ -167,7 +169,7 @@ def plane_problem(motes, microjoules, seed=0, tries=3):
     return problem_of(matrices, microjoules, tries)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(40), *BEYOND_THE_LP])
 def test_it_equals_brute_force(seed):
     problem = small_problem(seed)
     least = min(brute_force(problem).values(), default=math.inf)
@@ -179,7 +181,7 @@ def test_it_equals_brute_force(seed):
         check(problem, solution)
 
 
-@pytest.mark.parametrize("seed", range(100, 120))
+@pytest.mark.parametrize("seed", BEYOND_THE_LP)
 def test_the_bound_holds_wherever_the_work_runs_out(seed):
     problem = small_problem(seed)
     least = min(brute_force(problem).values(), default=math.inf)
@@ -297,14 +299,18 @@ def test_costs_kept_up_to_date_agree_with_those_worked_out_afresh():
     assert feasible > 30
 
 
-def test_every_run_gives_the_same_plan_and_more_work_a_better_one():
+def test_every_run_gives_the_same_plan():
     problem = plane_problem(30, 480)
-    little, more, again = (plan_retries(problem, Budget(work=work)) for work in (0, 2e5, 2e5))
-    check(problem, little)
-    check(problem, more)
-    assert more == again
-    assert more.cost < little.cost
-    assert more.lower_bound > little.lower_bound
+    first, again = (plan_retries(problem, Budget(work=4e4)) for _ in range(2))
+    assert first.lower_bound < first.cost
+    assert first == again
+
+
+def test_with_no_work_to_spend_the_plan_is_still_near_the_best():
+    problem = plane_problem(30, 480)
+    hasty, thorough = (plan_retries(problem, Budget(work=work)) for work in (0, math.inf))
+    check(problem, hasty)
+    assert hasty.lower_bound < thorough.lower_bound <= hasty.cost <= 1.1 * thorough.cost
 
 
 def test_an_interrupted_search_still_has_a_plan():
