@@ -1,8 +1,9 @@
 """Every algorithm on one problem, each tree scored on the same directed links."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from .lifetime import EnergyModel
 from .solvers import Problem, Solution, solve
@@ -19,6 +20,8 @@ class Score:
     reliability: float | None = None
     lifetime: float | None = None  # rounds
     most_children: int | None = None
+    days: float | None = None  # with all that the firmware spends, where that was worked out
+    plan: Mapping[str, Any] | None = None  # with retries: more of what `solve --json` says
 
     @property
     def breaks_bound(self) -> bool:

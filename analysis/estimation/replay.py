@@ -22,6 +22,7 @@ METHODS = {
     "exact": "Exact, last survey",
     "estimator": "Exact, estimate",
 }
+_LABELS = METHODS | {"etx": "Least ETX", "retries": "Retries"}
 _LONGEST_WARM_UP = 20
 
 
@@ -36,6 +37,12 @@ class Series:
     low: Floats | None = None  # the promise's interval, if the method gives one
     high: Floats | None = None
     trees: tuple[Tree | None, ...] = ()
+    days: tuple[float | None, ...] = ()  # that each plan lasts, with all that the firmware spends
+
+    @property
+    def mean_days(self) -> float | None:
+        known = [days for days in self.days if days is not None]
+        return sum(known) / len(known) if known else None
 
     @property
     def mean_promised(self) -> float:
@@ -71,6 +78,7 @@ class Series:
             "delivered": self.mean_delivered,
             "coverage": self.coverage,
             "interval_width": self.width,
+            "lifetime_days": self.mean_days,
             "without_tree": self.without_tree,
             "promised_each": self.promised.tolist(),
             "delivered_each": self.delivered.tolist(),
@@ -84,6 +92,9 @@ class Replay:
     simulated: bool
     times: tuple[datetime | None, ...]  # of the surveys scored on
     series: tuple[Series, ...]
+    period_s: float | None = None  # of the days
+    channels: tuple[int, ...] = ()  # that plans with retries may use
+    replan_every: int | None = None  # surveys from one such plan to the next
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -91,16 +102,23 @@ class Replay:
             "sink": self.sink,
             "simulated": self.simulated,
             "plans": len(self.times),
+            "period_s": self.period_s,
+            "channels": list(self.channels),
+            "replan_every": self.replan_every,
             "times": [time and time.isoformat() for time in self.times],
             "methods": {series.method: series.as_json() for series in self.series},
         }
 
 
-class _Plan(NamedTuple):
-    tree: Tree | None
+class Outcome(NamedTuple):
+    """Of one plan, on the survey after it."""
+
+    tree: Tree | None = None
     promised: float = 0.0
     low: float = 0.0
     high: float = 0.0
+    delivered: float = 0.0
+    days: float | None = None
 
 
 def first_plan(surveys: int, start: int | None = None) -> int:
@@ -142,35 +160,38 @@ def replay(
             raise KeyboardInterrupt
         return solution.tree
 
-    plans: dict[str, list[_Plan]] = {method: [] for method in methods}
+    plans: dict[str, list[Outcome]] = {method: [] for method in methods}
     for done, count in enumerate(known, 1):
         for method in methods:
-            plans[method].append(_plan(method, surveys[:count], tree_on))
+            plan = _plan(method, surveys[:count], tree_on)
+            delivered = plan.tree.reliability(surveys[count]) if plan.tree else 0.0
+            plans[method].append(plan._replace(delivered=delivered))
         if progress:
             progress(done, len(known))
-    later = surveys[known.start :]
-    series = tuple(_score(method, plans[method], later) for method in methods)
-    times = tuple(survey.taken_at for survey in later)
+    series = tuple(series_of(method, plans[method]) for method in methods)
+    times = tuple(survey.taken_at for survey in surveys[known.start :])
     return Replay(surveys[-1].channel, sink, surveys[-1].simulated, times, series)
 
 
 def _plan(
     method: str, past: Sequence[Survey], tree_on: Callable[[Survey, str], Tree | None]
-) -> _Plan:
+) -> Outcome:
     if method != "estimator":
         tree = tree_on(past[-1], method)
-        return _Plan(tree, tree.reliability(past[-1]) if tree else 0.0)
+        return Outcome(tree, tree.reliability(past[-1]) if tree else 0.0)
     outlook = forecast(past)
     tree = tree_on(outlook.survey if len(past) > 1 else past[-1], "exact")
     if tree is None:
-        return _Plan(None)
+        return Outcome()
     expected = outlook.expect(tree, surveyed=True)
-    return _Plan(tree, expected.mean, expected.low, expected.high)
+    return Outcome(tree, expected.mean, expected.low, expected.high)
 
 
-def _score(method: str, plans: Sequence[_Plan], later: Sequence[Survey]) -> Series:
-    trees = tuple(plan.tree for plan in plans)
-    promised, low, high = np.array([plan[1:] for plan in plans]).T
-    delivered = [t.reliability(s) if t else 0.0 for t, s in zip(trees, later, strict=True)]
-    series = Series(method, METHODS.get(method, method), promised, np.array(delivered), trees=trees)
-    return replace(series, low=low, high=high) if method == "estimator" else series
+def series_of(method: str, outcomes: Sequence[Outcome]) -> Series:
+    trees, *figures, days = zip(*outcomes, strict=True)
+    promised, low, high, delivered = np.array(figures)
+    series = Series(
+        method, _LABELS.get(method, method), promised, delivered, None, None, trees, days
+    )
+    gives_interval = method in ("estimator", "etx", "retries")
+    return replace(series, low=low, high=high) if gives_interval else series

@@ -8,17 +8,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import Bbox
 
 from ..estimation.replay import Replay
 from .style import GREY, INK, colour_of, label, legend_above, mark_simulated, panels, styled
+from .trees import against_days
 
-_OVER_TIME = ("exact", "estimator")
+_OVER_TIME = ("exact", "estimator", "etx", "retries")
 
 
 @styled
 def replay(replays: Sequence[Replay]) -> Figure:
-    """One replay is drawn as means and plan by plan; several, as means by channel."""
-    if len(replays) == 1:
+    """One replay is drawn as means and plan by plan; several, as means by channel.
+
+    One with retries also gets what was delivered against days.
+    """
+    if len(replays) == 1 and replays[0].channels:
+        figure, (means, days, *below) = panels(8.6, 5.2, 2, 2, left=1.2, right=1.4, gap=0.8)
+        below[1].remove()
+        below[0].set_position(Bbox.union([axes.get_position() for axes in below]))
+        series = replays[0].series
+        _means(means, replays[0])
+        against_days(days, [(s.method, s.label, s.mean_days, s.mean_delivered) for s in series])
+        _over_time(below[0], replays[0])
+    elif len(replays) == 1:
         figure, (left, right) = panels(8.6, 2.6, columns=2, left=1.2, width_ratios=(2, 3))
         _means(left, replays[0])
         _over_time(right, replays[0])
@@ -62,14 +75,14 @@ def _over_time(axes: Axes, played: Replay) -> None:
     key = []
     for series in shown:
         colour = colour_of(series.method)
-        if series.low is not None and series.high is not None:
+        if series.low is not None and series.high is not None and series.method != "etx":
             axes.fill_between(x, series.low, series.high, color=colour, alpha=0.15, lw=0)
         axes.plot(x, series.promised, ":", color=colour, marker=marker, mfc="white", lw=1)
         key += axes.plot(x, series.delivered, color=colour, marker=marker, label=series.label)
     axes.set_ylim(bottom=0)
     label(axes, title, "Reliability")
     promise = Line2D([], [], color=INK, linestyle=":", linewidth=1, label="promised")
-    legend_above(axes, handles=[*key, promise])
+    legend_above(axes, handles=[*key, promise], ncols=5)
 
 
 def _by_channel(top: Axes, bottom: Axes, replays: Sequence[Replay]) -> None:

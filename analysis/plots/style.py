@@ -37,6 +37,8 @@ _ALGORITHM_COLOURS = {
     "milp": SKY,
     "exact": GREEN,
     "estimator": ORANGE,
+    "etx": INK,
+    "retries": "#5d3a9b",  # not in the palette, whose colours are all taken
     "motes": INK,  # their own repairs
     "unrepaired": PURPLE,
 }
@@ -159,7 +161,7 @@ def colour_of(algorithm: str, otherwise: str = INK) -> str:
 
 
 def name_of(algorithm: str) -> str:
-    is_acronym = algorithm in ("aaml", "spt", "mst", "ira", "milp")
+    is_acronym = algorithm in ("aaml", "spt", "mst", "ira", "milp", "etx")
     return algorithm.upper() if is_acronym else algorithm.capitalize()
 
 

@@ -1,7 +1,9 @@
 """Algorithms side by side, and the trade between lifetime and reliability."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import cycle
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -25,24 +27,52 @@ from .style import (
 _HATCH = "/////"
 _TINY = 1e-3  # below this reliability, cost reads better
 
+Place = tuple[str, str, float | None, float | None]  # a method, its name, days and reliability
+
 
 @styled
 def comparison(scores: Sequence[Score], *, simulated: bool = False) -> Figure:
-    """Reliability and lifetime by algorithm. A tree that breaks the bound is hatched."""
-    figure, (left, right) = panels(WIDE, 0.85 + 0.25 * len(scores), columns=2, left=0.5, gap=0.3)
+    """Reliability and lifetime by algorithm. A tree that breaks the bound is hatched.
+
+    With retries among them, the second panel is reliability against days.
+    """
+    retries = any(score.plan for score in scores)
+    margins: dict[str, Any] = {"gap": 0.7, "right": 0.9} if retries else {"gap": 0.3}
+    figure, (left, right) = panels(WIDE, 0.85 + 0.25 * len(scores), columns=2, left=0.5, **margins)
     if max((score.reliability or 0 for score in scores), default=0) >= _TINY:
         _bars(left, scores, [score.reliability for score in scores], "{:#.3g}", "Reliability")
     else:
         costs = [score.solution.cost for score in scores]
         _bars(left, scores, costs, "{:.0f}", "Cost (lower is more reliable)")
-    unit, title = _lifetime_axis([score.lifetime or 0 for score in scores])
-    lifetimes = [score.lifetime and score.lifetime / unit for score in scores]
-    _bars(right, scores, lifetimes, "{:.3g}", title)
+    if retries:
+        against_days(right, map(_place, scores))
+    else:
+        unit, title = _lifetime_axis([score.lifetime or 0 for score in scores])
+        lifetimes = [score.lifetime and score.lifetime / unit for score in scores]
+        _bars(right, scores, lifetimes, "{:.3g}", title)
     left.set_yticks(range(len(scores)), [name_of(score.solution.algorithm) for score in scores])
     if any(score.breaks_bound for score in scores):
         key = Patch(facecolor="white", edgecolor=GREY, hatch=_HATCH, label="breaks the bound")
         legend_above(left, handles=[key])
     return mark_simulated(figure, simulated)
+
+
+def against_days(axes: Axes, places: Iterable[Place]) -> None:
+    """The key goes to the right of the axes. Marks are hollow, as several may coincide."""
+    for (method, name, days, reliability), marker in zip(places, cycle("v^<>sDPo")):
+        if days is not None and reliability is not None:
+            colour = colour_of(method)
+            axes.plot(days, reliability, marker, label=name, color=colour, mfc="none", ms=6)
+    axes.margins(0.08)
+    axes.set(xlim=(0, None), ylim=(-0.04, 1.04))
+    label(axes, "Lifetime (days)", "Reliability")
+    if axes.lines:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0.2)
+
+
+def _place(score: Score) -> Place:
+    method = score.solution.algorithm
+    return method, name_of(method), score.days, score.reliability
 
 
 def _bars(
@@ -62,8 +92,13 @@ def _bars(
 
 
 @styled
-def frontier(found: Frontier, *, simulated: bool = False) -> Figure:
-    """A staircase: the best reliability to be had for any required lifetime."""
+def frontier(found: Frontier, retries: Sequence[Score] = (), *, simulated: bool = False) -> Figure:
+    """A staircase: the best reliability to be had for any required lifetime.
+
+    With plans that have `retries`, both schemes are drawn against days.
+    """
+    if retries:
+        return mark_simulated(_both_frontiers(found, retries), simulated)
     figure, (axes,) = panels(4.3, 2.7)
     points = [point for point in found.points if math.isfinite(point.lifetime)]
     unit, title = _lifetime_axis([point.lifetime for point in points])
@@ -81,6 +116,19 @@ def frontier(found: Frontier, *, simulated: bool = False) -> Figure:
     axes.locator_params(nbins=6)
     label(axes, title, "Cost (lower is more reliable)" if by_cost else "Reliability")
     return mark_simulated(figure, simulated)
+
+
+def _both_frontiers(found: Frontier, retries: Sequence[Score]) -> Figure:
+    figure, (axes,) = panels(5.3, 2.7, right=1.1)
+    planned = [score for score in retries if score.solution.algorithm != "etx"]
+    for method, name, points in (
+        ("retries", "Retries", [(score.days, score.reliability) for score in planned]),
+        ("exact", "Single tries", [(point.days, point.reliability) for point in found.points]),
+    ):
+        if points:
+            axes.step(*zip(*points, strict=True), "o-", color=colour_of(method), label=name)
+    against_days(axes, [_place(score) for score in retries if score.solution.algorithm == "etx"])
+    return figure
 
 
 def _lifetime_axis(lifetimes: Sequence[float]) -> tuple[float, str]:

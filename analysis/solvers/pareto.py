@@ -22,6 +22,7 @@ class FrontierPoint:
     cost: float
     tree: Tree
     proved: bool  # no tree that lasts as long is more reliable
+    days: float | None = None  # with all that the firmware spends, where that was worked out
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,8 @@ _OUT_OF_MEMORY = (
 )
 
 # Options of `solve` that some commands have no use for.
-_SEARCH = ("algorithm", "last_only", "channels", "tries")
+_SOLVER = ("algorithm", "last_only")
+_SEARCH = (*_SOLVER, "channels", "tries")
 _BOUND = ("lifetime", "max_children")
 _ENERGY = ("energy", "mains_sink", "fitted_energy", "subtract_spent", "period", "adapt")
 
@@ -58,13 +59,13 @@ for command in (runs, import_links, power.import_power, export, delete):
 app.add_typer(analyze, name="analyze", rich_help_panel=_DATA)
 app.add_typer(mock, name="mock", rich_help_panel=_MOTES)
 
-analyze.command(cls=planning(*_SEARCH))(analyze_survey.compare)
-analyze.command(cls=planning(*_SEARCH, *_BOUND))(analyze_survey.frontier)
+analyze.command(cls=planning(*_SOLVER))(analyze_survey.compare)
+analyze.command(cls=planning(*_SOLVER, "max_children"))(analyze_survey.frontier)
 analyze.command(cls=planning(*_SEARCH, *_BOUND, *_ENERGY, "sink", "time_limit"))(
     analyze_survey.links
 )
 analyze.command(cls=planning(*_SEARCH))(analyze_history.advise)
-analyze.command(cls=planning(*_SEARCH, "subtract_spent"))(analyze_history.replay)
+analyze.command(cls=planning(*_SOLVER, "subtract_spent"))(analyze_history.replay)
 analyze.command("runs", cls=PlainCommand)(analyze_runs)
 analyze.command("energy", cls=PlainCommand)(power.analyze_energy)
 analyze.command(cls=PlainCommand)(analyze_paper.paper)

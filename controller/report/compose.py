@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...analysis.comparison import Score, compare
+from ...analysis import durations
+from ...analysis.comparison import Score
 from ...analysis.errors import InputError
-from ...analysis.solvers import Problem
 from ...analysis.solvers.problem import name_motes
 from ...analysis.tree import Tree
 from ...db import Store
@@ -20,6 +20,7 @@ from ...db.surveys import list_surveys
 from ..ops.planning import PlanRequest, Setting, bounds_of
 from ..ops.planning.links import links_of
 from ..ops.planning.own_tree import whose_tree
+from ..ops.planning.schemes import compare_single, days_of
 from ..ops.power import run_energy
 from ..ops.trial.arms import trial_of
 from ..protocol.wire import TICKS_PER_SECOND
@@ -91,27 +92,31 @@ def _page(store: Store | None, subject: Subject, request: PlanRequest) -> Page:
     setting, deployment, run = subject.setting, subject.deployment, subject.run
     survey, seconds = setting.survey, request.time_limit / _SHARES_OF_TIME
     deadline = time.monotonic() + request.time_limit
-    bounds = subject.bounds or bounds_of(setting, replace(request, time_limit=seconds))
-    problem = Problem(survey, setting.sink, bounds)
-    scores = compare(problem, _ALGORITHMS, model=setting.model, time_limit=seconds)
+    bounds = subject.bounds or bounds_of(setting, replace(setting.request, time_limit=seconds))
+    scores = compare_single(setting, bounds, _ALGORITHMS, seconds)
     if scores[-1].solution.interrupted:
         raise KeyboardInterrupt
     tree, which = _tree_to_show(deployment, scores)
 
-    headlines = _survey_headlines(setting, tree, deployment)
+    headlines = _survey_headlines(subject, tree)
     sections = [survey_sections.network(setting, tree, which)]
+    if deployment and subject.retries:
+        sections = [survey_sections.retry_plan(setting, subject.as_deployed, deployment)]
     if store and deployment and run:
-        figures, on_run = _run_parts(store, setting, deployment, run)
+        figures, on_run = _run_parts(store, subject.as_deployed, deployment, run)
         headlines, sections = headlines[:2] + figures, sections + on_run
         if trial := trial_of(store, run):
             sections.insert(0, trial_section(store, trial, run))
-    sections += [
+    studies = [
         survey_sections.algorithms(setting, bounds, scores),
         survey_sections.trade_off(setting, seconds),
     ]
     if len(setting.history) > 1:
         left = max(seconds, deadline - time.monotonic())
-        sections.append(promise_and_delivery(setting, bounds, left))
+        studies.append(promise_and_delivery(setting, bounds, left))
+    sections += (
+        [_without_retries(each, setting) for each in studies] if subject.retries else studies
+    )
     sections.append(survey_sections.link_statistics(links_of(setting, store), setting.names))
     if store and (traces := [t for t in power_traces(store) if t.run in (None, run and run.id)]):
         sections.append(run_sections.power_traces(traces, setting.names))
@@ -123,6 +128,15 @@ def _page(store: Store | None, subject: Subject, request: PlanRequest) -> Page:
         notices=[*setting.warnings, *setting.notes, *_cautions(subject)],
         simulated=_banner(subject),
     )
+
+
+def _without_retries(section: Section, setting: Setting) -> Section:
+    text = (
+        f"This is the paper's scheme: one try, on channel {setting.survey.channel} alone. The "
+        "deployed plan has retries or more channels, and is not among these trees. "
+        "`testbed analyze compare` with --channels and --tries sets the schemes side by side."
+    )
+    return replace(section, title=f"{section.title}, with single tries", text=[text, *section.text])
 
 
 def _tree_to_show(
@@ -138,25 +152,36 @@ def _tree_to_show(
     return None, scores[-1].solution.reason
 
 
-def _survey_headlines(
-    setting: Setting, tree: Tree | None, deployment: Deployment | None
-) -> list[Headline]:
-    survey = setting.survey
+def _survey_headlines(subject: Subject, tree: Tree | None) -> list[Headline]:
+    survey, deployment = subject.setting.survey, subject.deployment
     working = int((survey.prr > 0).sum())
-    headlines = [Headline("Working links", str(working), f"of {len(survey.prr)} measured")]
+    where = f"on channel {survey.channel}" if subject.retries else "measured"
+    headlines = [Headline("Working links", str(working), f"of {len(survey.prr)} {where}")]
     if tree is None:
         return [*headlines, Headline("Reliability", "no tree")]
     expected = deployment.expected_reliability if deployment else None
     basis = "by the survey" if expected is None else f"{share(expected)} expected"
-    rounds = setting.model.lifetime(tree)
-    lifetime = f"{rounds / 1e6:.3g} million" if rounds >= 1e6 else f"{rounds:,.0f}"
-    return [
-        *headlines,
-        Headline("Predicted reliability", share(tree.reliability(survey)), basis),
-        Headline(
-            "Lifetime", lifetime if rounds < math.inf else "unlimited", "rounds, by the model"
-        ),
-    ]
+    predicted = deployment.predicted_reliability if deployment else tree.reliability(survey)
+    headlines.append(Headline("Predicted reliability", share(predicted), basis))
+    return [*headlines, _planned_lifetime(subject, tree)]
+
+
+def _planned_lifetime(subject: Subject, tree: Tree) -> Headline:
+    setting, planned = subject.setting, subject.deployment and subject.deployment.solution
+    if planned and (subject.retries or planned.get("required_lifetime_days")):
+        lifetime, period_s = planned["lifetime_days"], planned["period_s"]
+    elif setting.request.lifetime_s:
+        lifetime, period_s = days_of(setting, tree), setting.operation.period_s
+    else:
+        rounds = setting.model.lifetime(tree)
+        text = f"{rounds / 1e6:.3g} million" if rounds >= 1e6 else f"{rounds:,.0f}"
+        return Headline(
+            "Lifetime", text if rounds < math.inf else "unlimited", "rounds, by the model"
+        )
+    text = durations.days(
+        (lifetime or math.inf) * durations.DAY_S
+    )  # the store keeps no limit as null
+    return Headline("Lifetime", text, f"planned, at a period of {period_s:.4g} s")
 
 
 def _run_parts(
@@ -201,12 +226,21 @@ def _subtitle(store: Store | None, subject: Subject) -> str:
         run and run.label,
         subject.deployment and whose_tree(subject.deployment.solution.get("algorithm", "a solver")),
         run and f"a round every {run.settings['period_ticks'] / TICKS_PER_SECOND:.4g} s",
-        survey.channel and f"channel {survey.channel}",
+        _channels(subject),
         survey.power and f"power level {survey.power}",
         f"sink {setting.sink}",
         run and run.firmware and f"firmware {run.firmware}",
     ]
     return " · ".join(str(fact) for fact in facts if fact)
+
+
+def _channels(subject: Subject) -> str:
+    used = {subject.setting.survey.channel or 0} - {0}
+    if subject.deployment and subject.retries:
+        used = {each for link in subject.deployment.solution["links"] for each in link["channels"]}
+    return (
+        f"channel{'s' if len(used) > 1 else ''} {', '.join(map(str, sorted(used)))}" if used else ""
+    )
 
 
 def _cautions(subject: Subject) -> list[str]:

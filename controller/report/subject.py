@@ -1,8 +1,10 @@
 """What a report is about: a survey and, if there are any, the tree deployed on it and its run."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from ...analysis.durations import DAY_S
 from ...analysis.errors import InputError
 from ...analysis.estimation.history import difference
 from ...analysis.survey import Survey
@@ -14,8 +16,10 @@ from ...db.surveys import list_surveys, load_surveys
 from ..config import load_config
 from ..ops.planning import PlanRequest, Setting, prepare
 from ..ops.planning.links import placed
+from ..ops.planning.schemes import varied
 from ..ops.planning.sources import Source, load_source
 from ..ops.trial.arms import arm_runs
+from ..protocol.plan import MotePlan
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,21 @@ class Subject:
     deployment: Deployment | None = None
     run: Run | None = None  # a monitor run that has rounds
     bounds: Mapping[int, int] | None = None  # the deployment's, unless others were asked for
+
+    @property
+    def retries(self) -> bool:
+        return self.deployment is not None and MotePlan(self.deployment.plan).is_rationed
+
+    @property
+    def as_deployed(self) -> Setting:
+        """With retries, a link of the last survey is what arrives in any of its tries."""
+        if not (self.deployment and self.retries):
+            return self.setting
+        deployment, survey = self.deployment, self.setting.survey
+        links = {(src, dst): share for src, dst, share in deployment.solution["alternatives"]}
+        links |= {link: deployment.link_prr[link[0]] for link in deployment.tree.parents.items()}
+        arriving = Survey.from_prr(links, simulated=survey.simulated, positions=survey.positions)
+        return replace(self.setting, history=[arriving])
 
 
 def find_subject(store: Store | None, request: PlanRequest, run_id: int | None) -> Subject:
@@ -88,9 +107,26 @@ def _deployed(store: Store, request: PlanRequest, run: Run, deployment: Deployme
         simulated=request.simulated,
     )
     if request != unchanged:
-        return Subject(setting, deployment, monitored)
-    setting = replace(setting, model=deployment.energy_model, notes=source.notes)
-    return Subject(setting, deployment, monitored, deployment.bounds)
+        return Subject(_at_its_period(setting, deployment), deployment, monitored)
+    planned = deployment.solution
+    days = planned.get("required_lifetime_days")
+    asked = replace(
+        request, lifetime=f"{days * DAY_S}s" if days else planned.get("required_lifetime_rounds")
+    )
+    setting = replace(setting, request=asked, model=deployment.energy_model, notes=source.notes)
+    subject = Subject(_at_its_period(setting, deployment), deployment, monitored)
+    # With retries, the deployment's bounds are for repair and say nothing of single tries.
+    return subject if subject.retries else replace(subject, bounds=deployment.bounds)
+
+
+def _at_its_period(setting: Setting, deployment: Deployment) -> Setting:
+    request, planned = setting.request, deployment.solution
+    request = replace(request, adapt=request.adapt or planned.get("adapt", False))
+    with suppress(InputError):  # its survey may be gone, or alone too poor for that period
+        timed = varied(setting, replace(request, period=request.period or planned.get("period_s")))
+        if timed.operation:
+            return timed
+    return varied(setting, request)
 
 
 def _planned_on(store: Store, deployment: Deployment) -> Source:

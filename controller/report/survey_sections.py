@@ -6,9 +6,10 @@ from ...analysis import plots
 from ...analysis.comparison import Score
 from ...analysis.errors import NoTreeError
 from ...analysis.link_stats import LinkStats
-from ...analysis.solvers import frontier
 from ...analysis.tree import Tree
+from ...db.deployments import Deployment
 from ..ops.planning import Setting
+from ..ops.planning.schemes import single_frontier
 from ..wording import findings
 from ..wording.phrases import mote_cell
 from ..wording.tables import Table
@@ -34,6 +35,33 @@ def network(setting: Setting, tree: Tree | None, which: str) -> Section:
     )
 
 
+def retry_plan(setting: Setting, as_deployed: Setting, deployment: Deployment) -> Section:
+    survey, names = setting.survey, setting.names
+    rows = [
+        [
+            *(mote_cell(link[end], names) for end in ("src", "dst")),
+            str(len(link["channels"])),
+            " ".join(map(str, link["channels"])),
+            "yes" if link["acknowledged"] else "no",
+            f"{deployment.link_prr[link['src']]:.3f}",
+        ]
+        for link in deployment.solution["links"]
+    ]
+    columns = ["Mote", "Parent", "Tries", "Channels", "Acknowledged", "Arrives"]
+    text = (
+        "Each link has its own tries, and a channel for each. A mote stops at an acknowledgement, "
+        "or else sends every try. A link's figure is the share of packets that arrive in some try, "
+        "by the last surveys."
+    )
+    heat = f"The packet reception ratio of each link, for one try on channel {survey.channel}."
+    pictures = [
+        Picture(plots.heat_map(survey, names), heat),
+        tree_picture(as_deployed, deployment.tree, "The deployed tree, with all its tries"),
+    ]
+    table = Table("Each mote's parent, tries and channels", columns, rows, (0, 1, 3, 4))
+    return Section("network", "Links and tree", [text], pictures, [table], (), survey.simulated)
+
+
 def tree_picture(setting: Setting, tree: Tree, which: str) -> Picture:
     caption = f"{which}; the sink is black."
     if not plots.is_placed(tree, setting.survey):
@@ -51,7 +79,7 @@ def algorithms(setting: Setting, bounds: Mapping[int, int], scores: Sequence[Sco
         [findings.bound_sentence(bounds)],
         [Picture(plots.comparison(scores, simulated=simulated), caption)] if any_tree else [],
         [findings.comparison_table(scores)],
-        findings.comparison_notes(scores),
+        [*findings.comparison_notes(scores), *findings.days_key(setting)],
         simulated,
     )
 
@@ -59,7 +87,7 @@ def algorithms(setting: Setting, bounds: Mapping[int, int], scores: Sequence[Sco
 def trade_off(setting: Setting, seconds: float) -> Section:
     survey, title = setting.survey, "Lifetime against reliability"
     try:
-        found = frontier(survey, setting.sink, setting.model, time_limit=seconds)
+        found = single_frontier(setting, seconds)
     except NoTreeError as error:
         return Section("frontier", title, [str(error)], simulated=survey.simulated)
     if found.interrupted:
@@ -70,7 +98,8 @@ def trade_off(setting: Setting, seconds: float) -> Section:
         pictures = [Picture(plots.frontier(found, simulated=survey.simulated), caption)]
         tables = [findings.frontier_table(found)]
     text = [findings.frontier_sentence(found)]
-    return Section("frontier", title, text, pictures, tables, simulated=survey.simulated)
+    notes = findings.days_key(setting)
+    return Section("frontier", title, text, pictures, tables, notes, survey.simulated)
 
 
 def link_statistics(stats: LinkStats, names: Mapping[int, str]) -> Section:

@@ -3,14 +3,19 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean, median
+from typing import TYPE_CHECKING
 
 from ...analysis import link_stats
 from ...analysis.comparison import Score
+from ...analysis.durations import DAY_S, days
 from ...analysis.link_stats import Bin, LinkStats
 from ...analysis.solvers import Frontier
 from ...analysis.solvers.problem import name_children
 from .phrases import counted, mote_cell, share
 from .tables import Table, cell
+
+if TYPE_CHECKING:
+    from ..ops.planning import Setting
 
 _LISTED = 5
 
@@ -22,6 +27,31 @@ def lifetime_cell(rounds: float | None) -> str:
     return str(math.floor(rounds * (1 + 1e-12)))
 
 
+def days_cell(lifetime: float | None) -> str:
+    return "-" if lifetime is None else days(lifetime * DAY_S).removesuffix(" days")
+
+
+def days_key(setting: "Setting") -> list[str]:
+    """Empty for more motes than the firmware can run."""
+    if not setting.fits_firmware:
+        return []
+    return [days_sentence(setting.operation.period_s, setting.request.adapt)]
+
+
+def days_sentence(period_s: float, adapt: bool) -> str:
+    repair = " with repair" if adapt else ""
+    return f"Days are at a period of {period_s:.4g} s{repair}, with all that the firmware spends."
+
+
+def schemes_sentence(channel: int, channels: Sequence[int], tries: int) -> str:
+    sends = f"up to {tries} acknowledged tries" if tries > 1 else "one try"
+    return (
+        f"etx is the least-ETX tree on channel {channel}, with {sends} and no "
+        f"bound. retries is what `solve` plans on {', '.join(map(str, sorted(channels)))}. "
+        f"The others send once on channel {channel}. All are scored on the last surveys."
+    )
+
+
 def bound_sentence(bounds: Mapping[int, int]) -> str:
     fewest, most = max(0, min(bounds.values())), max(0, *bounds.values())
     if fewest == most:
@@ -30,7 +60,7 @@ def bound_sentence(bounds: Mapping[int, int]) -> str:
 
 
 def comparison_table(scores: Sequence[Score]) -> Table:
-    columns = ["Algorithm", "Result", "Reliability", "Cost", "Lifetime", "Children"]
+    columns = ["Algorithm", "Result", "Reliability", "Cost", "Lifetime", "Days", "Children"]
     rows = [
         [
             score.solution.algorithm,
@@ -38,6 +68,7 @@ def comparison_table(scores: Sequence[Score]) -> Table:
             "-" if score.reliability is None else share(score.reliability),
             cell(score.solution.cost, ".1f"),
             lifetime_cell(score.lifetime),
+            days_cell(score.days),
             cell(score.most_children, "d"),
             f"{score.seconds:.2f}",
         ]
@@ -57,6 +88,7 @@ def frontier_table(found: Frontier) -> Table:
     rows = [
         [
             lifetime_cell(point.lifetime),
+            days_cell(point.days),
             share(point.reliability),
             f"{point.cost:.1f}",
             str(max(point.tree.child_counts().values())),
@@ -64,11 +96,32 @@ def frontier_table(found: Frontier) -> Table:
         ]
         for point in found.points
     ]
-    columns = ["Lifetime (rounds)", "Reliability", "Cost", "Most children", "Proved"]
-    return Table("", columns, rows, words=(4,))
+    columns = ["Lifetime (rounds)", "Days", "Reliability", "Cost", "Most children", "Proved"]
+    return Table("", columns, rows, words=(5,))
 
 
-def frontier_sentence(found: Frontier) -> str:
+def retry_frontier_table(scores: Sequence[Score]) -> Table:
+    rows = [
+        [
+            score.solution.algorithm,
+            days_cell(score.plan["required_lifetime_days"]),
+            days_cell(score.days),
+            share(score.reliability),
+            share(score.plan["expected_reliability"]),
+            cell(score.most_children, "d"),
+        ]
+        for score in scores
+        if score.plan and score.reliability is not None
+    ]
+    columns = ["Plan", "Days asked", "Days", "Reliability", "Expected", "Most children"]
+    return Table("With retries", columns, rows)
+
+
+def frontier_sentence(found: Frontier, retries: bool = False) -> str:
+    if found.complete and retries:
+        return (
+            "These are all the Pareto points of single tries, and a sample of those with retries."
+        )
     if found.complete:
         return "These are all the Pareto points: no tree is better in one way and as good in both."
     return "The search was cut short, so points may be missing; a longer --time-limit finds more."

@@ -1,16 +1,13 @@
 """`testbed analyze replay` and `advise`: what a history of surveys says."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Context, Option
 
-from ....analysis.errors import InputError, NoTreeError
+from ....analysis.errors import NoTreeError
 from ..options import DEFAULT_DB, Db, Json
 from ..plan_options import request_of
 from ..plot_option import Plot
-
-if TYPE_CHECKING:
-    pass
 
 Start = Annotated[
     int | None,
@@ -22,12 +19,23 @@ Start = Annotated[
     ),
 ]
 AllChannels = Annotated[bool, Option("--all-channels", help="Replay each channel in turn.")]
+ReplanEvery = Annotated[
+    int | None,
+    Option(
+        "--replan-every",
+        metavar="N",
+        help="Surveys from one plan with retries to the next.",
+        show_default="as few as keep it to 15 plans",
+        rich_help_panel="Retries",
+    ),
+]
 
 
 def replay(
     ctx: Context,
     start: Start = None,
     all_channels: AllChannels = False,
+    replan_every: ReplanEvery = None,
     plot: Plot = None,
     db: Db = DEFAULT_DB,
     as_json: Json = False,
@@ -39,8 +47,6 @@ def replay(
     from ..history_output import show_replays
 
     request = request_of(ctx)
-    if all_channels and request.channel:
-        raise InputError("Give either --channel or --all-channels, not both.")
     with store_for(request, db) as store, Display() as display:
 
         def progress(channel: int | None, done: int, steps: int) -> None:
@@ -48,7 +54,12 @@ def replay(
             display.show(f"Replaying{on}: plan {done} of {steps}", done / steps)
 
         replayed = replay_channels(
-            request, store, start=start, every_channel=all_channels, progress=progress
+            request,
+            store,
+            start=start,
+            every_channel=all_channels,
+            replan_every=replan_every,
+            progress=progress,
         )
     show_replays(replayed, as_json)
     if plot:

@@ -1,5 +1,6 @@
 """`testbed analyze compare`, `frontier` and `links`: three views of one survey."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
@@ -36,29 +37,35 @@ def compare(
     db: Db = DEFAULT_DB,
     as_json: Json = False,
 ) -> None:
-    """Run every algorithm on one survey, under the same bound."""
+    """Run every algorithm on one survey, under the same bound.
+
+    --tries or --channels adds the plan with retries, and a least-ETX tree as its baseline.
+    """
     from ....analysis import comparison
-    from ....analysis.solvers import ALGORITHMS, Problem
-    from ...ops.planning import bounds_of
+    from ....analysis.solvers import ALGORITHMS
+    from ...ops.planning import bounds_of, schemes
     from ...wording import findings
 
     request = request_of(ctx)
     names = list(dict.fromkeys(name.lower() for name in algorithms or comparison.COMPARED))
     if unknown := [name for name in names if name not in ALGORITHMS]:
         raise InputError(f"There is no algorithm {unknown[0]!r}; use {', '.join(ALGORITHMS)}.")
-    setting = _prepare(request, db)
+    setting, retrying = _prepare(request, db)
     bounds = bounds_of(setting, request)
-    problem = Problem(setting.survey, setting.sink, bounds)
-    scores = comparison.compare(problem, names, model=setting.model, time_limit=request.time_limit)
-    for sentence in (*bounds.notes, findings.bound_sentence(bounds)):
+    scores = deciding = schemes.compare_single(setting, bounds, names, request.time_limit)
+    if retrying and not scores[-1].solution.interrupted:
+        deciding = [schemes.score_retries(retrying)]
+        scores = [*scores, schemes.score_etx(retrying, bounds), *deciding]
+    bound = findings.bound_sentence(bounds)
+    for sentence in (*bounds.notes, f"With single tries, {bound.lower()}" if retrying else bound):
         note(sentence)
     if as_json:
-        bound = {"sink": setting.sink, "required_lifetime_rounds": bounds.lifetime}
         rows = [_score_json(score) for score in scores]
-        print_json({**_about(setting.survey, setting.survey_ids), **bound, "algorithms": rows})
+        result = {"required_lifetime_rounds": bounds.lifetime, "algorithms": rows}
+        print_json({**_conditions(setting, retrying), **result})
     else:
         print_table(findings.comparison_table(scores))
-    for sentence in findings.comparison_notes(scores):
+    for sentence in (*findings.comparison_notes(scores), *_keys(setting, retrying)):
         note(sentence)
     if plot:
         from ....analysis import plots
@@ -66,23 +73,26 @@ def compare(
         plots.save(plots.comparison(scores, simulated=setting.survey.simulated), plot)
     if scores[-1].solution.interrupted:
         raise RunError(f"Interrupted during {scores[-1].solution.algorithm}.")
-    if any(score.solution.status == "infeasible" for score in scores):
+    if any(score.solution.status == "infeasible" for score in deciding):
         raise NoTreeError("No tree meets the request.")
 
 
 def frontier(ctx: Context, plot: Plot = None, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
-    """List every Pareto point of lifetime against reliability."""
-    from ....analysis import solvers
+    """List every Pareto point of lifetime against reliability, from --lifetime up.
+
+    --tries or --channels adds plans with retries for several lifetimes, and a least-ETX tree.
+    """
+    from ...ops.planning import schemes
     from ...wording import findings
 
-    request = request_of(ctx)
-    setting = _prepare(request, db)
-    survey = setting.survey
-    found = solvers.frontier(survey, setting.sink, setting.model, time_limit=request.time_limit)
+    setting, retrying = _prepare(request_of(ctx), db)
+    found, plans, baseline = schemes.frontiers(setting, retrying)
+    others = [*plans, baseline] if baseline else []
     if as_json:
         points = [
             {
                 "lifetime_rounds": point.lifetime,
+                "lifetime_days": point.days,
                 "reliability": point.reliability,
                 "cost": point.cost,
                 "proved": point.proved,
@@ -90,17 +100,30 @@ def frontier(ctx: Context, plot: Plot = None, db: Db = DEFAULT_DB, as_json: Json
             }
             for point in found.points
         ]
-        result = {"sink": setting.sink, "complete": found.complete, "points": points}
-        print_json({**_about(survey, setting.survey_ids), **result})
+        result = {
+            "complete": found.complete,
+            "points": points,
+            "retry_points": [_score_json(score) for score in plans],
+            "least_etx": baseline and _score_json(baseline),
+        }
+        print_json({**_conditions(setting, retrying), **result})
     else:
         print_table(findings.frontier_table(found))
-    (note if found.complete else warn)(findings.frontier_sentence(found))
-    if not found.points:
-        raise NoTreeError("No tree was found in time.")
+        if others:
+            print_table(findings.retry_frontier_table(others))
+    (note if found.complete else warn)(findings.frontier_sentence(found, bool(retrying)))
+    for sentence in _keys(setting, retrying):
+        note(sentence)
+    if baseline and baseline.solution.reason:
+        note(baseline.solution.reason)
+    if not found.points and not plans:
+        raise NoTreeError(
+            "No tree lasts so long." if found.complete else "No tree was found in time."
+        )
     if plot:
         from ....analysis import plots
 
-        plots.save(plots.frontier(found, simulated=survey.simulated), plot)
+        plots.save(plots.frontier(found, others, simulated=setting.survey.simulated), plot)
     if found.interrupted:
         raise RunError("Interrupted.")
 
@@ -129,14 +152,34 @@ def links(ctx: Context, plot: Plot = None, db: Db = DEFAULT_DB, as_json: Json = 
         plots.save(plots.link_statistics(stats), plot)
 
 
-def _prepare(request: "PlanRequest", db: str) -> "Setting":
-    from ...ops.planning import prepare, store_for
-    from ...ops.planning.sources import load_source
+def _prepare(request: "PlanRequest", db: str) -> tuple["Setting", "Setting | None"]:
+    from ...ops.planning import store_for
+    from ...ops.planning.schemes import prepare_both
 
     with store_for(request, db) as store:
-        setting = prepare(request, store, load_source(request, store, most=1))
+        setting, retrying = prepare_both(request, store)
     _introduce(setting)
-    return setting
+    return setting, retrying
+
+
+def _keys(setting: "Setting", retrying: "Setting | None") -> Iterator[str]:
+    from ...ops.planning.schemes import usual_channel
+    from ...wording import findings
+
+    yield from findings.days_key(setting)
+    if retrying:
+        sources, tries = retrying.sources, retrying.operation.shape.tries
+        yield findings.schemes_sentence(usual_channel(sources), [*sources], tries)
+
+
+def _conditions(setting: "Setting", retrying: "Setting | None") -> dict[str, Any]:
+    return _about(setting.survey, setting.survey_ids) | {
+        "sink": setting.sink,
+        "period_s": setting.operation.period_s if setting.fits_firmware else None,
+        "adapt": setting.request.adapt,
+        "channels": sorted(retrying.sources) if retrying else [],
+        "tries": retrying.operation.shape.tries if retrying else 1,
+    }
 
 
 def _introduce(setting: "Setting") -> None:
@@ -167,9 +210,11 @@ def _score_json(score: "Score") -> dict[str, Any]:
         "cost": solution.cost,
         "lower_bound": solution.lower_bound,
         "lifetime_rounds": score.lifetime,
+        "lifetime_days": score.days,
         "seconds": score.seconds,
         "parents": _parents(solution.tree),
         "reason": solution.reason or None,
+        **(score.plan or {}),
     }
 
 

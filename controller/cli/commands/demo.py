@@ -22,7 +22,7 @@ def demo(
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:
-    """Survey, solve, deploy and monitor 16 simulated motes, and write a report."""
+    """Survey, solve, deploy and monitor 16 simulated motes, without and with retries."""
     from ....db import open_store
     from ...report.compose import check_report_path
     from ..demo_steps import run_demo
@@ -42,4 +42,4 @@ def demo(
         print_json({**figures, "report": str(report)})
     else:
         listing = "testbed runs" if db == options.DEFAULT_DB else f"testbed runs --db {store.name}"
-        print(f"\nThe report is {report}; `{listing}` lists what was stored.")
+        print(f"\nThe first run's report is {report}; `{listing}` lists what was stored.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ....analysis.errors import NoTreeError
+from ....analysis.errors import InputError, NoTreeError
 from ....analysis.estimation import Expectation
 from ....analysis.estimation.limits import LimitingLink, limiting_links
 from ....analysis.lifetime import EnergyModel
@@ -15,7 +15,8 @@ from ....analysis.solvers import Problem, bounds_for, solve
 from ....analysis.survey import Survey
 from ....analysis.tree import Tree
 from .request import PlanRequest
-from .setting import Setting, bounds_of, prepare
+from .schemes import varied
+from .setting import Setting, bounds_of, prepare, required_rounds
 from .sources import load_sources
 
 if TYPE_CHECKING:
@@ -97,7 +98,9 @@ def advise(request: PlanRequest, store: "Store | None" = None) -> Advice:
     sources = load_sources(request, store, every_power=True)
     base = prepare(replace(request, mains_sink=False), store, sources[0])
     bounds = bounds_of(replace(base, model=_model(base, base.sink, request)), request)
-    if bounds.lifetime is not None:
+    if request.lifetime_s:
+        request = replace(request, period=base.operation.period_s)
+    elif bounds.lifetime is not None:
         request = replace(request, lifetime=bounds.lifetime)
     settings = [
         replace(base, history=source.surveys, estimated=len(source.surveys) > 1)
@@ -122,11 +125,13 @@ def _model(setting: Setting, sink: int, request: PlanRequest) -> EnergyModel:
 
 
 def _choice(setting: Setting, sink: int, request: PlanRequest, seconds: float) -> Choice:
-    survey, model = setting.planned_on, _model(setting, sink, request)
-    lifetime, children = request.parsed_lifetime(), request.max_children
+    survey, children = setting.planned_on, request.max_children
     try:
+        # Days count what each mote spends on sync, which depends on the links and on the sink.
+        priced = varied(setting, request, sink=sink, model=_model(setting, sink, request))
+        model, lifetime = priced.model, required_rounds(priced, request)
         bounds = bounds_for(survey, sink, model, lifetime, children, time_limit=seconds)
-    except NoTreeError as error:
+    except (NoTreeError, InputError) as error:  # the latter if the slots do not fit the period
         return Choice(setting, sink, None, _NOTHING, str(error))
     solution = solve(Problem(survey, sink, bounds), "exact", model=model, time_limit=seconds)
     if solution.interrupted:

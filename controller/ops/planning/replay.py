@@ -1,20 +1,34 @@
 """Replaying the surveys that a request names."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import fmean
 from typing import TYPE_CHECKING
 
-from ....analysis.estimation.replay import Replay, first_plan, replay
+import numpy as np
+
+from ....analysis import retries
+from ....analysis.durations import DAY_S
+from ....analysis.errors import InputError
+from ....analysis.estimation.replay import Outcome, Replay, first_plan, replay, series_of
 from ....analysis.solvers import Bounds
+from ....analysis.survey import Survey
+from .planned import PlannedTree
+from .planner import plan_on
 from .request import PlanRequest
+from .schemes import days_of, etx_plan, usual_channel, varied
 from .setting import Setting, bounds_of, prepare
-from .sources import Source, load_source, load_sources
+from .sources import Source, load_channels, load_source, load_sources
 
 if TYPE_CHECKING:
     from ....db import Store
 
 _MOST_SURVEYS = 10_000
+_MOST_RETRY_PLANS = 15  # by default, as each takes seconds
+
+Progress = Callable[[int | None, int, int], None]  # the channel, steps done and all steps
 
 
 @dataclass(frozen=True)
@@ -30,29 +44,136 @@ def replay_channels(
     *,
     start: int | None = None,
     every_channel: bool = False,
-    progress: Callable[[int | None, int, int], None] | None = None,
+    replan_every: int | None = None,
+    progress: Progress | None = None,
 ) -> list[Replayed]:
-    """One replay, or one for each channel with enough surveys. `progress` is told the channel."""
+    """One replay, or one for each channel with enough surveys."""
+    if every_channel and (request.channel or request.retries):
+        other = "--channels and --tries" if request.retries else "--channel"
+        raise InputError(f"Give either {other} or --all-channels, not both.")
+    if replan_every is not None and (replan_every < 1 or not request.retries):
+        raise InputError("--replan-every takes 1 or more surveys, and needs --tries or --channels.")
+    if request.retries:
+        return [_both_schemes(request, store, start, replan_every, progress)]
     sources: list[Source]
     if every_channel:
         every = load_sources(request, store, _MOST_SURVEYS)
         sources = [source for source in every if len(source.surveys) > (start or 1)] or every[:1]
     else:
         sources = [load_source(request, store, _MOST_SURVEYS)]
-    done = []
-    for source in sorted(sources, key=lambda source: source.surveys[-1].channel or 0):
-        setting = prepare(request, store, source)
-        history, known = setting.history, first_plan(len(source.surveys), start)
-        # "max" and "aaml" depend on the links, so they too must not see a later survey.
-        bounds = bounds_of(replace(setting, history=history[:known]), request)
-        played = replay(
-            history,
-            setting.sink,
-            bounds,
-            model=setting.model,
-            start=known,
-            time_limit=request.time_limit,
-            progress=progress and partial(progress, setting.survey.channel),
+    sources.sort(key=lambda source: source.surveys[-1].channel or 0)
+    return [_single_tries(prepare(request, store, each), start, progress) for each in sources]
+
+
+def _single_tries(setting: Setting, start: int | None, progress: Progress | None) -> Replayed:
+    history, request = setting.history, setting.request
+    known = first_plan(len(history), start)
+    # A lifetime in days, "max" and "aaml" depend on the links, so must not see a later survey.
+    past = _of_all_motes(history[:known], setting) if request.lifetime_s else history[:known]
+    first = varied(setting, request, history=past)
+    bounds = bounds_of(first, request)
+    played = replay(
+        history,
+        setting.sink,
+        bounds,
+        model=first.model,
+        start=known,
+        time_limit=request.time_limit,
+        progress=progress and partial(progress, setting.survey.channel),
+    )
+    priced = first if request.lifetime_s else setting
+    series = (
+        replace(each, days=tuple(days_of(priced, tree) for tree in each.trees))
+        for each in played.series
+    )
+    period_s = priced.operation.period_s if priced.fits_firmware else None
+    return Replayed(setting, bounds, replace(played, series=tuple(series), period_s=period_s))
+
+
+def _both_schemes(
+    request: PlanRequest,
+    store: "Store | None",
+    start: int | None,
+    every: int | None,
+    progress: Progress | None,
+) -> Replayed:
+    sources = _as_sweeps(load_channels(request, store))
+    home = usual_channel(sources)
+    single = prepare(request, store, sources[home])
+    histories = {ch: _of_all_motes(each.surveys, single) for ch, each in sources.items()}
+    known = range(first_plan(len(single.history), start), len(single.history))
+    every = every or math.ceil(len(known) / _MOST_RETRY_PLANS)
+    motes = single.operation.motes
+
+    def knowing(count: int) -> Setting:
+        evidence = retries.Evidence(motes, {ch: each[:count] for ch, each in histories.items()})
+        evidence, past = retries.rank_channels(evidence), histories[home][:count]
+        return varied(single, request, history=past, evidence=evidence, estimated=True)
+
+    request = replace(request, period=knowing(known.stop).operation.period_s)
+    outcomes: dict[str, list[Outcome]] = {"etx": [], "retries": []}
+    for first in known[::every]:
+        plans, turn = (
+            _plan_both(partial(knowing, first), home),
+            known[first - known.start :][:every],
         )
-        done.append(Replayed(setting, bounds, played))
-    return done
+        later = [
+            retries.Evidence(motes, {ch: [h[at]] for ch, h in histories.items()}) for at in turn
+        ]
+        for method, each in outcomes.items():
+            each += _outcomes(plans.get(method), later)
+        if progress:
+            progress(None, turn.stop - known.start, len(known))
+    single = varied(single, replace(single.request, period=request.period))
+    replayed = _single_tries(single, start, progress)
+    series = (*replayed.replay.series, *(series_of(*each) for each in outcomes.items()))
+    played = replace(replayed.replay, series=series, channels=(*sources,), replan_every=every)
+    return replace(replayed, replay=played)
+
+
+def _plan_both(knowing: Callable[[], Setting], channel: int) -> dict[str, PlannedTree]:
+    try:
+        setting = knowing()
+        planned = plan_on(setting)
+    except InputError:  # the links were then so poor that the slots did not fit the period
+        return {}
+    if planned.solution.interrupted:
+        raise KeyboardInterrupt
+    return {"retries": planned, "etx": etx_plan(setting, channel, Bounds(), estimated=True)}
+
+
+def _outcomes(planned: PlannedTree | None, later: list[retries.Evidence]) -> list[Outcome]:
+    """Its days are at what it spends over all those sweeps, since a battery evens them out."""
+    if planned is None or (tree := planned.solution.tree) is None:
+        return [Outcome()] * len(later)
+    operation, links, expected = planned.setting.operation, planned.links, planned.expectation
+    spent = [retries.spending(sweep, sweep.last, links, operation.prices) for sweep in later]
+    mean = {mote: fmean(each[mote] for each in spent) for mote in operation.motes}
+    days = min(operation.lifetimes_s(tree, mean, planned.model).values()) / DAY_S
+    delivered = (math.prod(retries.deliveries(each, each.last, links).values()) for each in later)
+    return [
+        Outcome(tree, expected.mean, expected.low, expected.high, each, days) for each in delivered
+    ]
+
+
+def _of_all_motes(surveys: list[Survey], setting: Setting) -> list[Survey]:
+    """A mote that an earlier survey lacks has no links in it."""
+    return [replace(survey, motes=setting.survey.motes) for survey in surveys]
+
+
+def _as_sweeps(sources: Mapping[int, Source]) -> dict[int, Source]:
+    """Equally many surveys of each channel: those nearest in time to the least surveyed one's."""
+    fewest = min((source.surveys for source in sources.values()), key=len)
+
+    def matched(source: Source) -> Source:
+        surveys = source.surveys[-len(fewest) :]
+        if len(source.surveys) == len(fewest):
+            return source
+        if all(times := [each.taken_at for each in (*fewest, *source.surveys)]):
+            at = np.array(times, dtype="datetime64[s]")
+            gaps = abs(at[: len(fewest), None] - at[len(fewest) :])
+            surveys = [source.surveys[nearest] for nearest in gaps.argmin(axis=1)]
+        note = f"One of the channels has only {len(fewest)} surveys, so no more were used of any."
+        return replace(source, surveys=surveys, ids=[], notes=[*source.notes, note])
+
+    return {channel: matched(source) for channel, source in sources.items()}

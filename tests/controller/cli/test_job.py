@@ -92,6 +92,11 @@ def test_the_demo_minds_its_own_business_and_can_be_repeated(cli):
     again = cli.json("demo")
     assert f"{again['monitor']['complete_rounds']} of 1000 rounds" in printed
     assert len(again["beacon"]["links"]) == 240
+    paper, retries = again["schemes"]
+    assert paper["complete_rounds"] == again["monitor"]["complete_rounds"]
+    assert retries["complete_rounds"] > paper["complete_rounds"] + 20
+    assert retries["lifetime_days"] >= again["retries"]["deploy_tree"]["required_lifetime_days"]
+    assert f"{retries['lifetime_days']:.1f}" in printed.split("Both schemes")[1]
     assert "simulated" in (cli.folder / again["report"]).read_text("utf-8")
 
 
