@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import RowMapping, func, select
+from sqlalchemy import ColumnElement, RowMapping, func, select
 
 from ..analysis.survey import Survey
 from . import packing
@@ -82,10 +82,21 @@ def start_survey(
 
 def save_burst(store: Store, survey_id: int, src: int, heard: Iterable[MeasuredLink]) -> None:
     """Commit the links of one sender, in place of any it had."""
+    _replace_links(store, survey_id, heard, links.c.src == src)
+
+
+def save_links(store: Store, survey_id: int, heard: Iterable[MeasuredLink]) -> None:
+    """Commit all the links measured so far, in place of those that the survey had."""
+    _replace_links(store, survey_id, heard)
+
+
+def _replace_links(
+    store: Store, survey_id: int, heard: Iterable[MeasuredLink], *which: ColumnElement[bool]
+) -> None:
     in_survey = links.c.survey_id == survey_id
     count = select(func.count()).where(in_survey).scalar_subquery()
     with store.write() as connection:
-        connection.execute(links.delete().where(in_survey, links.c.src == src))
+        connection.execute(links.delete().where(in_survey, *which))
         insert_rows(connection, links, ((survey_id, *link) for link in heard))
         this_survey = surveys.update().where(surveys.c.id == survey_id)
         connection.execute(this_survey.values(link_count=count, packed=None, digest=None))

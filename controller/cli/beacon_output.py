@@ -14,17 +14,33 @@ from ..ops.beacon.results import BeaconProgress, BeaconResult, MeasuredSurvey
 from ..wording.phrases import counted, number_ranges, simulated_mark
 from ..wording.tables import Table
 from .attach import Display
-from .output import print_json, print_table, say, warn
+from .output import note, print_json, print_table, say, warn
 
 _GOOD_PRR = 0.9
+_TWO_AA_CELLS_J = 2e4  # about 2 Ah at 2.7 V
 _WEAKEST_SHOWN = 8  # motes
 _LINES_AROUND_MATRIX = 5  # the command, the summary and the next prompt
 
 
 def show_progress(display: Display, progress: BeaconProgress, prefix: str = "") -> None:
     where = f"channel {progress.channel} at power {progress.power}"
-    line = f"{prefix}{progress.done:4.0%}  mote {progress.sender} is sending on {where}"
-    display.show(line, progress.done)
+    activity = progress.activity or f"mote {progress.sender} is sending on {where}"
+    if cost := progress.forecast:
+        span = timedelta(seconds=round(cost.seconds))
+        note(f"{activity} The survey will take about {span}, and {_of_battery(cost.joules)}.")
+    else:
+        display.show(f"{prefix}{progress.done:4.0%}  {activity}", progress.done)
+
+
+def _of_battery(joules: float) -> str:
+    return f"{joules:.1f} J of each mote ({joules / _TWO_AA_CELLS_J:.2%} of two AA cells)"
+
+
+def _say_cost(result: BeaconResult) -> None:
+    if result.radio and result.radio.hops:
+        hops, most = max(result.radio.hops.values()), max(result.radio.spent_j.values())
+        reach = f"up to {counted(hops, 'hop')} from mote {result.radio.sink}"
+        say(f"By radio, {reach}, it took about {_of_battery(most)}.")
 
 
 def show_survey(result: BeaconResult, as_json: bool, *, whole_matrix: bool = False) -> None:
@@ -40,6 +56,7 @@ def show_survey(result: BeaconResult, as_json: bool, *, whole_matrix: bool = Fal
             say(_headline(survey, result.simulated))
         beacons, seconds = counted(result.settings.count, "beacon"), f"{result.duration_s:.1f} s"
         say(f"{len(result.motes)} motes, {beacons} each, in {seconds} of mote time.")
+        _say_cost(result)
     _warn_of(result)
 
 
@@ -71,6 +88,8 @@ def follow_series(
                 last = result
             for survey in () if as_json else result.surveys:
                 say(_headline(survey, result.simulated))
+            if not as_json:
+                _say_cost(result)
             _warn_of(result)
             display = showing.enter_context(Display())
     if as_json and last:
@@ -90,8 +109,10 @@ def shortfall(result: BeaconResult) -> str:
     again = "`testbed beacon --resume` measures the rest."
     if result.status == "interrupted":
         return f"The survey was interrupted. What was measured is stored; {again}"
-    if any(survey.not_measured for survey in result.surveys):
+    if result.short or any(survey.not_measured for survey in result.surveys):
         return f"{result.problems[0]} {again}"
+    if result.radio:
+        return result.problems[0]
     return "The survey lacks the motes of the ports named above."
 
 
@@ -121,13 +142,13 @@ def _is_good(link: MeasuredLink) -> bool:
 def _show_weakest(survey: MeasuredSurvey) -> None:
     """A mote needs a good link out for its readings, and one in for the time and the plan."""
     out, into = defaultdict(list), defaultdict(list)
-    for link in sorted(survey.links, key=lambda link: link.received, reverse=True):
+    for link in sorted(survey.links, key=lambda link: link.received / link.sent, reverse=True):
         out[link.src].append(link)
         into[link.dst].append(link)
 
-    def strength(mote: int) -> tuple[int, int]:
+    def strength(mote: int) -> tuple[int, float]:
         ways = out[mote], into[mote]
-        best = min(links[0].received if links else -1 for links in ways)
+        best = min(links[0].received / links[0].sent if links else -1 for links in ways)
         return min(sum(map(_is_good, links)) for links in ways), best
 
     rows = [

@@ -10,7 +10,7 @@ Each command below is one already. `SerialLink.run` drives them; a failure is ra
 """
 
 import struct
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -156,7 +156,22 @@ class Figures(NamedTuple):
     second: float
 
 
-MoteEvent = Booted | BurstSent | Report | Figures
+class Relayed(NamedTuple):
+    """What became of a question that the sink sent over the air."""
+
+    number: int
+    outcome: int
+    answer: bytes
+
+
+class RoundsLeft(NamedTuple):
+    """Of a pass of a survey by radio."""
+
+    pass_id: int
+    rounds: int
+
+
+MoteEvent = Booted | BurstSent | Report | Figures | Relayed | RoundsLeft
 
 _STATUS = struct.Struct(">BBIH6sBHHIIIHHH?")
 _BURST = struct.Struct(">?HII")
@@ -183,6 +198,10 @@ def parse_event(payload: bytes) -> MoteEvent | None:
             return _figures(body)
         if kind == Event.SENT:
             return BurstSent(*struct.unpack(">H", body))
+        if kind == Event.ANSWER:
+            return Relayed._make((*struct.unpack_from(">HB", body), body[3:]))
+        if kind == Event.TURNS:
+            return RoundsLeft(*struct.unpack(">HB", body))
     except (IndexError, struct.error):
         return None
     return Booted() if kind == Event.BOOT else None
@@ -227,6 +246,22 @@ def burst_page(burst: int, offset: int = 0) -> Dialogue[BurstPage]:
     return _ask(
         Command(Op.BURST, struct.pack(">HH", burst, offset)),
         lambda answer: BurstPage._make((*_BURST.unpack_from(answer), answer[_BURST.size :])),
+    )
+
+
+def census(number: int, spacing_ticks: int) -> Dialogue[int]:
+    """Answers with the mote's channel."""
+    return _ask(
+        Command(Op.CENSUS, struct.pack(">HB", number, min(255, spacing_ticks // 256))),
+        lambda answer: int(struct.unpack(">B", answer)[0]),
+    )
+
+
+def relay(number: int, path: Sequence[int], question: bytes) -> Dialogue[Relayed | None]:
+    """Ask the last mote of `path`. Answers with None while the question is under way."""
+    return _ask(
+        Command(Op.ASK, struct.pack(f">HB{len(path)}H", number, len(path), *path) + question),
+        lambda answer: Relayed(number, answer[0], answer[1:]) if answer else None,
     )
 
 

@@ -20,6 +20,12 @@ LINK_ACKNOWLEDGED = 0x4000
 LINK_LOSSY = 0x8000
 COST_TX, COST_RX, COST_WAKE = 4, 3, 22
 PLAN_LINKS_MAX = 8
+HELLOS = 16
+HOPS_MAX = 32
+TURN_TICKS = 120
+TALLY_CELLS = 400
+TALLY_HEADER = 7
+TALLY_PAGE = 72
 NO_MOTE = 0xFFFF  # the id of a mote that has none yet, and the sink's parent
 TICKS_PER_SECOND = 32768
 
@@ -47,6 +53,29 @@ class Op(IntEnum):
     CODE_WRITE = 14
     CODE_COMMIT = 15
     WAKE = 16
+    CENSUS = 17
+    ASK = 18
+
+
+class Ask(IntEnum):
+    TALLY = 1
+    ARM = 2
+
+
+class Phase(IntEnum):
+    NONE = 0
+    CALLING = 1
+    CALLED = 2
+    ARMED = 3
+    TURNING = 4
+    WHOLE = 5
+    SPOILT = 6
+    LEAVING = 7
+
+
+class Outcome(IntEnum):
+    ANSWERED = 0
+    SILENCE = 255
 
 
 class Result(IntEnum):
@@ -64,6 +93,7 @@ class State(IntEnum):
     LISTENING = 1
     SENDING = 2
     RUNNING = 3
+    SURVEYING = 4
 
 
 class RunFlag(IntFlag):
@@ -78,6 +108,8 @@ class Event(IntEnum):
     SENT = 2
     ROUND = 3
     METER = 4
+    ANSWER = 5
+    TURNS = 6
 
 
 class Format(IntEnum):

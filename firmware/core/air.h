@@ -38,5 +38,13 @@ enum {
   FRAME_TREE = 0x19,  /* cause:1 mover:1 target:1 piece:1 code */
   FRAME_PLAN = 0x1A,  /* shape:1 (the plan's second byte) piece:1 bytes */
 
-  FRAME_WAKE = 0x1B /* between runs; as the arguments of OP_WAKE */
+  FRAME_WAKE = 0x1B, /* between runs; as the arguments of OP_WAKE */
+
+  /* In a survey by radio. */
+  FRAME_TURN = 0x1C,  /* pass:2 cycle:2 stamp:2 label:1 filler: a beacon that tells the time */
+  FRAME_HELLO = 0x1D, /* as the arguments of OP_CENSUS */
+  /* number:2 leg:1, then a question as in OP_ASK with the path still to go, or an answer, or
+   * nothing as a receipt. `leg` grows all the way there and back: it is the sender's depth + 1 for
+   * a question, and 255 - its depth for an answer. */
+  FRAME_RELAY = 0x1E
 };

@@ -5,10 +5,7 @@
 #include "node.h"
 #include "serial.h"
 
-enum {
-  FIRST_BEACON_TICKS = 256, /* lets the reply to OP_SEND leave first */
-  FILLER = 0xA5
-};
+enum { FIRST_BEACON_TICKS = 256 }; /* lets the reply to OP_SEND leave first */
 #define LISTEN_SECONDS_MAX 60000u /* 2^31 ticks, the furthest the port looks ahead */
 
 /* Ends whatever the mote was doing. */
@@ -59,7 +56,7 @@ static void send_beacon(void) {
   frame_begin(FRAME_BEACON, BROADCAST);
   put16(node->burst_id);
   put16(burst->count);
-  while (cursor->out != frame->sending + PACKET_SIZE) put8(FILLER);
+  frame_fill();
   frame_send(burst->next_at);
 }
 

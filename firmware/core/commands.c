@@ -8,6 +8,7 @@
 #include "schedule.h"
 #include "serial.h"
 #include "sink.h"
+#include "survey.h"
 #include "sync.h"
 #include "tree.h"
 #include "waiting.h"
@@ -189,10 +190,11 @@ static const struct {
   uint8_t (*run)(void);
   uint8_t arguments; /* bytes, at least */
 } COMMANDS[] = {
-    {status, 0},     {echo, 0},          {set_id, 2},      {blink, 1},
-    {stop, 1},       {beacon_listen, 9}, {beacon_send, 8}, {beacon_result, 4},
-    {write_plan, 2}, {commit_plan, 4},   {read_tree, 1},   {start, 19},
-    {report, 4},     {write_code, 1},    {commit_code, 2}, {wait_wake_others, 4},
+    {status, 0},        {echo, 0},          {set_id, 2},      {blink, 1},
+    {stop, 1},          {beacon_listen, 9}, {beacon_send, 8}, {beacon_result, 4},
+    {write_plan, 2},    {commit_plan, 4},   {read_tree, 1},   {start, 19},
+    {report, 4},        {write_code, 1},    {commit_code, 2}, {wait_wake_others, 4},
+    {survey_census, 3}, {survey_ask, 4},
 };
 
 void command_run(void) {
@@ -205,7 +207,7 @@ void command_run(void) {
   put8(op);
   result = cursor->out;
   put8(RESULT_OK);
-  if (op < OP_STATUS || op > OP_WAKE) {
+  if (op < OP_STATUS || op > OP_ASK) {
     *result = RESULT_UNKNOWN_OP;
   } else if (bytes_left() < COMMANDS[op - OP_STATUS].arguments) {
     *result = RESULT_BAD_ARGUMENT;

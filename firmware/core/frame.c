@@ -4,6 +4,8 @@
 #include "node.h"
 #include "plan.h"
 
+enum { FILLER = 0xA5 };
+
 static uint16_t swapped(uint16_t value) { return (uint16_t)(value << 8 | value >> 8); }
 
 void frame_begin(uint8_t kind, uint16_t destination) {
@@ -22,6 +24,10 @@ void frame_ack(uint8_t label) {
   put8(label);
 }
 
+void frame_fill(void) {
+  while (cursor->out != frame->sending + PACKET_SIZE) put8(FILLER);
+}
+
 void frame_send(uint32_t at) {
   port_radio_send(frame->sending, (uint8_t)(cursor->out - frame->sending), at);
 }
@@ -38,8 +44,8 @@ uint8_t frame_read(const uint8_t *bytes, uint8_t length, uint32_t sfd) {
   frame->sender_id = swapped(get16());
   frame->sfd = sfd;
   kind = get8();
-  if (control != MAC_CONTROL || kind < FRAME_BEACON || kind > FRAME_WAKE) return 0;
-  if (kind <= FRAME_METERED && length != PACKET_SIZE) return 0;
+  if (control != MAC_CONTROL || kind < FRAME_BEACON || kind > FRAME_RELAY) return 0;
+  if ((kind <= FRAME_METERED || kind == FRAME_TURN) && length != PACKET_SIZE) return 0;
   if (network == node->network) return kind;
   frame->foreign++;
   return 0;

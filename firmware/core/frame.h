@@ -36,6 +36,8 @@ extern POINTER(frame_t) frame;
 
 void frame_begin(uint8_t kind, uint16_t destination);
 void frame_ack(uint8_t label);
+/* Makes a beacon as long as a data packet. */
+void frame_fill(void);
 void frame_send(uint32_t at);
 /* Returns the frame's kind, and get* then read its body; 0 if it is not one of ours. */
 uint8_t frame_read(const uint8_t *bytes, uint8_t length, uint32_t sfd);

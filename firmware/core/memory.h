@@ -25,6 +25,11 @@
 #include "schedule.h"
 #include "waiting.h"
 #include "beacon.h"
+#include "tally.h"
+#include "census.h"
+#include "turns.h"
+#include "relay.h"
+#include "survey.h"
 #include "commands.h"
 /* clang-format on */
 
@@ -33,6 +38,7 @@
   X(run) X(timebase) X(meter) X(versions) X(repair) X(aggregate) X(cells) X(sink) X(control) \
   X(reports) X(schedule)
 #define BY_FORMAT(X) X(links) X(rehang)
+#define BY_RADIO(X) X(survey) X(census) X(turns) X(relay) X(tally)
 #define FIELD(name) name##_t name;
 
 typedef struct {
@@ -40,6 +46,9 @@ typedef struct {
   /* Surveying and running never overlap. */
   union {
     burst_t burst;
+    struct {
+      BY_RADIO(FIELD)
+    } surveying;
     struct {
       IN_A_RUN(FIELD)
       union {

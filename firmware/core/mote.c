@@ -19,8 +19,10 @@ void mote_on_serial(const uint8_t *bytes, uint8_t length) {
 void mote_on_frame(const uint8_t *bytes, uint8_t length, uint8_t rssi, uint8_t lqi, uint32_t sfd) {
   uint8_t kind = frame_read(bytes, length, sfd);
   if (!kind) return;
-  if (node->state == STATE_RUNNING) {
-    if (!schedule_heard(kind)) wait_begin();
+  if (node->state == STATE_SURVEYING || (node->state == STATE_WAITING && kind >= FRAME_TURN)) {
+    survey_heard(kind, rssi, lqi);
+  } else if (node->state == STATE_RUNNING) {
+    if (kind < FRAME_TURN && !schedule_heard(kind)) wait_begin();
   } else if (node->state == STATE_LISTENING) {
     if (kind == FRAME_BEACON) beacon_heard(rssi, lqi);
   } else if (node->state == STATE_WAITING && kind >= FRAME_LINKS) {
@@ -31,6 +33,8 @@ void mote_on_frame(const uint8_t *bytes, uint8_t length, uint8_t rssi, uint8_t l
 void mote_on_radio_done(void) {
   if (node->state == STATE_WAITING) {
     wait_next();
+  } else if (node->state == STATE_SURVEYING) {
+    survey_next();
   } else if (node->state == STATE_RUNNING) {
     if (!schedule_step()) wait_begin();
   } else if (node->state == STATE_LISTENING || !beacon_sent()) {

@@ -30,6 +30,11 @@ void wait_begin(void) {
   if (node->id != NO_ID) wait_next();
 }
 
+void wait_doze(void) {
+  wait_begin();
+  waiting->quiet = DOZE_AFTER_DWELLS;
+}
+
 static uint8_t first_missing_piece(void) {
   uint8_t piece = 0;
   while (waiting->fetching && bit_test(waiting->pieces, piece)) piece++;

@@ -28,6 +28,8 @@ typedef struct {
 extern POINTER(waiting_t) waiting;
 
 void wait_begin(void);
+/* As wait_begin, but without the minutes of listening that come before dozing. */
+void wait_doze(void);
 void wait_next(void);
 void wait_heard(uint8_t kind);
 /* Reads the arguments of OP_WAKE or FRAME_WAKE, and returns a RESULT_*. */

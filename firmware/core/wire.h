@@ -62,8 +62,54 @@ enum {
   /* call:2 channel:1 spacing:1. Wakes dozing motes and moves them to `channel`. This mote, and each
    * that hears it, sends FRAME_WAKE about every 64 `spacing` ticks for WAKE_SECONDS on the channel
    * that it had, in STATE_WAITING. Call ids are not 0. RESULT_BUSY in any other state. */
-  OP_WAKE = 16
+  OP_WAKE = 16,
+  /* census:2 spacing:1 -> channel:1, the one that the mote waits on. This mote, and each that hears
+   * it, sends HELLOS hellos about 256 `spacing` ticks apart and counts those of others. Census 0
+   * ends a survey: after its hellos a mote dozes. With a spacing of 0 nothing is sent. */
+  OP_CENSUS = 17,
+  /* number:2 hops:1 (mote:2 for each hop) question -> the body of EVENT_ANSWER after its number, or
+   * nothing until there is one. Asks the last mote of the path, or with no hops this one. Numbers
+   * grow and are not 0. RESULT_BUSY during a pass. */
+  OP_ASK = 18
 };
+
+/* A survey by radio. docs/internals/radio-survey.md explains it. */
+enum {
+  HELLOS = 16,
+  HOPS_MAX = 32,
+  TURN_TICKS = 120,  /* from one mote's beacon to the next mote's */
+  TALLY_CELLS = 400, /* motes times channels in one pass */
+  TALLY_HEADER = 7,
+  TALLY_PAGE = 72
+};
+
+/* Questions. Each is answered with phase:1 id:2 total:2 next:2, as the question found the mote.
+ * `id` is that of the census or pass, and `total` the sum of all the mote's counts. */
+enum {
+  /* cell:2. The answer goes on with entries from that cell; `next` is the cell to ask for then, or
+   * 0. An entry of a census is mote:2 hellos:1. One of a pass is gap:1 beacons:1 rssi:1 lqi:1:
+   * `gap` empty cells come before it, and the means are of (raw RSSI + 128) and LQI. The cell of a
+   * sender is its label + motes * the channel's place in the pass. */
+  ASK_TALLY = 1,
+  /* pass:2 channels:2 label:1 motes:1 power:1 rounds:1 lead_in:1 sync_every:1. Bit i of `channels`
+   * is channel 11 + i. Label 0 starts the pass at once. `lead_in` cycles only spread the time, as
+   * does one after every `sync_every` rounds unless that is 0. */
+  ASK_ARM = 2
+};
+
+enum {
+  PHASE_NONE = 0,
+  PHASE_CALLING = 1, /* in a census, with hellos still to send */
+  PHASE_CALLED = 2,
+  PHASE_ARMED = 3,
+  PHASE_TURNING = 4,
+  PHASE_WHOLE = 5,  /* it sent and listened in every slot of the pass */
+  PHASE_SPOILT = 6, /* it lost the time, or was late for a slot */
+  PHASE_LEAVING = 7
+};
+
+/* Any other outcome is the hop of the path, from 1, at which the question was lost. */
+enum { OUTCOME_ANSWERED = 0, OUTCOME_SILENCE = 255 };
 
 enum {
   RESULT_OK = 0,
@@ -75,7 +121,13 @@ enum {
   RESULT_BUSY = 6
 };
 
-enum { STATE_WAITING = 0, STATE_LISTENING = 1, STATE_SENDING = 2, STATE_RUNNING = 3 };
+enum {
+  STATE_WAITING = 0,
+  STATE_LISTENING = 1,
+  STATE_SENDING = 2,
+  STATE_RUNNING = 3,
+  STATE_SURVEYING = 4 /* by radio */
+};
 
 enum {
   RUN_ADAPT = 1,  /* track links and repair the tree */
@@ -101,7 +153,9 @@ enum {
    * of 12 bits: in an even round its mean tx and rx ticks a round, in an odd one its mean wakes and
    * its supply in mV. Each is exponent:4 mantissa:8 bits, for mantissa * 2^exponent / 16. The means
    * leave out the time of joining. */
-  EVENT_METER = 4
+  EVENT_METER = 4,
+  EVENT_ANSWER = 5, /* number:2 outcome:1, and with OUTCOME_ANSWERED the answer to that OP_ASK */
+  EVENT_TURNS = 6   /* pass:2 rounds_left:1, from the sink: about each second, and at the end */
 };
 
 enum { ROUND_SEARCHING = 1 /* its clock is in doubt: just joined, or missed several syncs */ };

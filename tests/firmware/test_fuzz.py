@@ -65,5 +65,5 @@ def test_serial_and_radio_parsers_survive_fuzzing(tmp_path):
 
     functions = re.findall(r"(?m)^(UN)?COVERED_FUNC: .* (\w+) \S*/core/", done.stderr)
     missed = [name for uncovered, name in functions if uncovered]
-    print(f"{len(functions) - len(missed)} of {len(functions)} functions reached")
+    print(f"{len(functions) - len(missed)} of {len(functions)} functions reached; not {missed}")
     assert len(missed) < len(functions) / 20, missed

@@ -6,7 +6,8 @@ import struct
 from collections import defaultdict
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 from unittest import mock
 
@@ -14,9 +15,14 @@ from rig import Rig, air_of, retry_plan
 
 from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
+from testbed.controller.mock import MockNetwork
+from testbed.controller.ops.beacon import BeaconSettings, beacon
+from testbed.controller.ops.fleet import muster
+from testbed.controller.ports import Motes
 from testbed.controller.protocol import dialogues, messages
 from testbed.controller.protocol.plan import make_plan
 from testbed.controller.protocol.wire import MOTES_MAX, RunFlag
+from testbed.db import open_store
 from testbed.firmware._core import ffi, lib
 
 BOOT, ALARM, RADIO_DONE, SERIAL, FRAME, RADIO_TIME = range(6)
@@ -155,7 +161,24 @@ def retries():
     return 1, 3, 2
 
 
-SCENARIOS = (survey, repair, largest, retries)
+def survey_by_radio():
+    """Over three hops and two channels; a relay reboots in the first pass and dies in the last."""
+    air = air_of({(1, 2): 0.9, (2, 3): 0.7, (3, 4): 0.9, (1, 5): 0.9, (5, 3): 0.5})
+    network = MockNetwork(air)
+    faults = [(0.3, partial(network.reboot, 2)), (0.9, partial(network.kill, 3))]
+
+    def on_progress(progress):
+        if faults and progress.done > faults[0][0]:
+            faults.pop(0)[1]()
+
+    fleet = muster(Motes([network.ports[1]], network.clock))
+    settings = BeaconSettings(40, channels=(15, 20), via="radio", expected=air.motes)
+    with TemporaryDirectory() as folder, open_store(f"{folder}/lab.db", create=True) as store:
+        beacon(fleet, store, settings, on_progress)
+    return 1, 2
+
+
+SCENARIOS = (survey, repair, largest, retries, survey_by_radio)
 
 
 @cache

@@ -1,6 +1,7 @@
 """`testbed beacon`."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ from typer import Option
 from ....analysis.durations import parse_duration
 from ....analysis.errors import InputError, RunError
 from .. import options
+from .deploy_tree import Route
 
 _EXAMPLES = {
     "--channel": "a number, 15,20,25 or 11-26",
@@ -38,9 +40,33 @@ def beacon(
             show_default="31",
         ),
     ] = None,
+    via: Annotated[
+        Route | None,
+        Option(
+            "--via",
+            metavar="usb|radio",
+            case_sensitive=False,
+            help="With radio, only the sink needs to be on USB.",
+            show_default="usb",
+        ),
+    ] = None,
+    sink: Annotated[
+        int | None,
+        Option(
+            "--sink",
+            metavar="ID",
+            help="With --via radio: the mote to work through.",
+            show_default="the lowest on USB",
+        ),
+    ] = None,
     interval: Annotated[
         float | None,
-        Option("--interval", metavar="MS", help="From one beacon to the next.", show_default="10"),
+        Option(
+            "--interval",
+            metavar="MS",
+            help="From one beacon to the next, by USB.",
+            show_default="10",
+        ),
     ] = None,
     every: Annotated[
         str | None,
@@ -71,6 +97,7 @@ def beacon(
 ) -> None:
     """Survey the links: each mote in turn sends beacons, and the others count them."""
     from ....db import open_store
+    from ...config import load_config
     from ...ops import beacon as ops
     from ...ops.fleet import labelled
     from ..attach import Display, attach
@@ -81,9 +108,17 @@ def beacon(
         "interval_ms": interval,
         "channels": channels and _numbers("--channel", channels),
         "powers": powers and _numbers("--power", powers),
+        "via": via and via.value,
+        "sink": sink,
     }
     asked = {name: value for name, value in asked.items() if value is not None}
     settings = ops.BeaconSettings(**asked)
+    if via is Route.RADIO:
+        if interval is not None:
+            raise InputError("With --via radio the motes take turns at once. Leave out --interval.")
+        settings = replace(settings, expected=[mote.id for mote in load_config(config).motes])
+    elif sink is not None and not resume:
+        raise InputError("--sink goes with --via radio. By USB, every mote is surveyed alike.")
     every_s = 0.0 if every is None else parse_duration(every, "--every")
     repeats = every is not None or (times or 1) > 1
     if repeats and (resume or matrix):

@@ -2,6 +2,6 @@
 
 from .series import beacon_series
 from .settings import BeaconSettings
-from .survey import beacon, resume_beacon
+from .start import beacon, resume_beacon
 
 __all__ = ["BeaconSettings", "beacon", "beacon_series", "resume_beacon"]

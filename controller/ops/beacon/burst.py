@@ -13,7 +13,7 @@ from ...protocol.messages import BurstPage, BurstSent, Dialogue, Failure, Refuse
 from ...protocol.wire import TICKS_PER_SECOND, Result
 from ..fleet import Fleet, mote_seconds
 
-_RSSI_OFFSET = -128 - 45  # the bias that the mote adds, and the CC2420's RSSI_OFFSET
+RSSI_OFFSET = -128 - 45  # the bias that the mote adds, and the CC2420's RSSI_OFFSET
 _SPARE_LISTENING = 600  # seconds; the next command ends it sooner
 _LOOK_EVERY = 1.0  # seconds
 _STALLED_AFTER = 30.0  # seconds without a beacon; the longest interval is 2
@@ -116,6 +116,6 @@ def _fetch(number: int, burst: Burst, listener: int) -> Dialogue[MeasuredLink]:
         bitmap += page.bitmap
     if len(bitmap) != size or int.from_bytes(bitmap).bit_count() != heard:
         raise Failure("gave a beacon count that disagrees with its bitmap")
-    rssi = page.rssi_sum / heard + _RSSI_OFFSET if heard else None
+    rssi = page.rssi_sum / heard + RSSI_OFFSET if heard else None
     lqi = page.lqi_sum / heard if heard else None
     return MeasuredLink(burst.sender, listener, burst.count, heard, rssi, lqi, bitmap)

@@ -10,7 +10,7 @@ from ...transport.link import safe_interrupts
 from ..fleet import Fleet, ignore
 from .results import BeaconProgress, BeaconResult
 from .settings import BeaconSettings
-from .survey import beacon
+from .start import beacon
 
 
 def beacon_series(

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from ....analysis.errors import InputError
 from ....analysis.survey import CHANNELS, FULL_POWER
@@ -20,6 +21,10 @@ class BeaconSettings:
     interval_ms: float = 10.0
     channels: Sequence[int] = (26,)
     powers: Sequence[int] = (FULL_POWER,)
+    via: Literal["usb", "radio"] = "usb"
+    # Only by radio, which has no use for the interval.
+    sink: int | None = None  # by default the lowest id on USB
+    expected: Sequence[int] = ()  # motes without which the survey is partial
 
     def __post_init__(self) -> None:
         if not 1 <= self.count <= BEACONS_MAX:
@@ -31,6 +36,8 @@ class BeaconSettings:
             raise InputError("--channel must be from 11 to 26.")
         if not self.powers or not set(self.powers) <= set(POWERS):
             raise InputError("--power must be a CC2420 level from 1 to 31 (31 is 0 dBm).")
+        if self.via not in ("usb", "radio"):
+            raise InputError(f"--via must be usb or radio, not {self.via!r}.")
 
     @property
     def sweep(self) -> list[tuple[int, int]]:

@@ -39,6 +39,10 @@ void *checked_memcpy(void *to, const void *from, size_t size) {
     const uint8_t *end = buffers[index].start + buffers[index].size;
     if (start >= buffers[index].start && start < end && start + size > end) abort();
   }
+  /* A survey's memory is that of a run too, so its buffer has edges only during one. */
+  const uint8_t *end = relay->message + sizeof relay->message;
+  int is_relayed = node->state == STATE_SURVEYING && start >= relay->message && start < end;
+  if (is_relayed && start + size > end) abort();
   return memcpy(to, from, size);
 }
 
