@@ -15,7 +15,7 @@ from .sync_tree import NO_SOURCE, SyncTree
 CONTROL_BYTES = 39  # a control frame's headers
 _REPORT_BYTES, _MOST_REPORTS, _CHILDREN_LISTED = 4, 16, 12
 _TREE_BYTES = 4, 64  # beside a piece of the code, and the most in a piece
-_BEATS_AFTER_A_MISS = _MISSES_BEFORE_RELAYS = 3
+_BEATS_AFTER_A_MISS, _MISSES_BEFORE_RELAYS = 3, 4
 _MARKS_A_ROUND = 0.03  # they thin out; this is their rate around round 300
 
 
@@ -99,7 +99,11 @@ class Upkeep:
             missed *= 1 - self.prr[backup, label]
         if not rhythm.probes:
             spent += missed * (1 - missed) * _BEATS_AFTER_A_MISS * self._window(0)
-        spent += missed**_MISSES_BEFORE_RELAYS * len(self._relays) * self._window(0, slack=2 * rhythm.slack)
+        spent += (
+            missed**_MISSES_BEFORE_RELAYS
+            * len(self._relays)
+            * self._window(0, slack=2 * rhythm.slack)
+        )
         return rhythm.syncs * spent
 
     @cached_property

@@ -18,8 +18,8 @@
 enum {
   FIRST_MARK = 3,                          /* its square is the first marked round */
   SLOT_SLACK_MAX = CONTROL_SLOT_TICKS / 4, /* with more, one slot's window would take in the next */
-  MISSES_BEFORE_RELAYS = 3,                /* then a mote listens to every relay's slot */
-  MISSES_BEFORE_EVERYONE = 5,              /* and then to every slot */
+  MISSES_BEFORE_RELAYS = 4,                /* then a mote listens to every relay's slot */
+  MISSES_BEFORE_EVERYONE = 6,              /* and then to every slot */
   BEATS_AFTER_A_MISS = 3, /* in case the missed sync said that every beat now has one */
   LEARNING_BEATS = 8
 };

@@ -22,6 +22,7 @@ from testbed.controller.ops.deploy import deploy
 from testbed.controller.ops.fleet import muster
 from testbed.controller.ops.monitor import MonitorSettings, monitor
 from testbed.controller.ops.planning import PlanRequest, plan_tree
+from testbed.controller.ops.power import run_energy
 from testbed.controller.ports import Motes
 from testbed.db import open_store, rounds, surveys
 
@@ -45,6 +46,7 @@ class Outcome:
     result: object
     days: float
     complete: list  # by round: whether every living mote's reading arrived
+    control_uw: list  # by mote, from the radio times that they report
 
     def share(self, start=0):
         return sum(self.complete[start:]) / len(self.complete[start:])
@@ -74,7 +76,9 @@ def run(network, known, request, count, *, via="usb", events=(), resolve_every=N
             (each.count or 0) >= size - sum(each.number >= since for since in dead.values())
             for each in rounds.load_rounds(store, result.run, motes=False)
         ]
-        return Outcome(planned.as_json(), result, 3000 / watts / 86400, complete)
+        energy = run_energy(store, result.run)
+        control = [each.control_j / energy.period_s * 1e6 for each in energy.motes]
+        return Outcome(planned.as_json(), result, 3000 / watts / 86400, complete, control)
 
 
 @dataclass(frozen=True)
@@ -126,6 +130,10 @@ ADAPTING = Case(RETRIES | {"lifetime": "75d", "adapt": True})
 GRENOBLE = {"source": "6tisch_grenoble.k7.gz", "known": range(6)}
 CASES = {
     "paper": Case({"period": 2, "max_children": 2}),
+    "paper-1s": Case({"period": 1, "max_children": 2}, most_surveys=20),
+    "paper-4s": Case({"period": 4, "max_children": 2}),
+    "paper-20s": Case({"period": 20, "max_children": 2}),
+    "paper-60s": Case({"period": 60, "max_children": 2}),
     "paper-adapt": Case({"period": 2, "max_children": 2, "adapt": True}),
     "fixed": FIXED,
     "radio": replace(FIXED, via="radio"),
@@ -155,6 +163,8 @@ def report(name, seed=0):
         f"days, "
         f"planned {planned['lifetime_days']:.1f}; {len(outcome.result.changes)} changes"
     )
+    control = outcome.control_uw
+    line += f"; control {sum(control) / len(control):.1f} uW, at most {max(control):.1f}"
     if case.event:
         again = next(at for at in range(half + 2, 2 * half) if all(outcome.complete[at : at + 10]))
         line += f"; whole again after {again - half}; {outcome.share(half + 300):.4f} from 300 on"
