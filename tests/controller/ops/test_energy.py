@@ -9,13 +9,16 @@ from testbed.controller.cli.monitor_output import _live_view, show_run
 from testbed.controller.cli.output import console
 from testbed.controller.export import trees_export
 from testbed.controller.ops.monitor.meters import MeterBook
+from testbed.controller.ops.planning import PlanRequest
 from testbed.controller.ops.power import run_energy, spent_energy
 from testbed.controller.ops.power.roles import predicted_links
 from testbed.controller.protocol.messages import Figures
+from testbed.controller.report.run_sections import reception
+from testbed.controller.report.subject import find_subject
 from testbed.controller.wording.energy import supply_lines
 from testbed.db import open_store, runs, schema
 from testbed.db.power import mean_tries
-from testbed.db.rounds import MoteRound, Round
+from testbed.db.rounds import MoteRound, Round, count_rounds
 
 SINK = 10
 
@@ -163,7 +166,7 @@ def test_every_view_says_whether_the_lifetime_is_met(store, capsys, days, met, w
     assert so_far == pytest.approx(energy.lifetime.days, rel=0.01)
 
 
-def test_links_and_their_tries_in_json_and_exports(store):
+def test_links_and_their_tries_in_json_exports_and_the_report(store):
     result, _ = run(store, 300, tries=RETRIES, period=1)
     rows = {row["mote"]: row for row in result.as_json()["motes"]}
     assert (rows[50]["channels"], rows[50]["acknowledged"]) == ([20, 15], False)
@@ -181,3 +184,10 @@ def test_links_and_their_tries_in_json_and_exports(store):
     ]
     predicted = predicted_links(store, result.deployment, [(60, 40), (40, 30)])
     assert (predicted[60, 40], predicted[40, 30]) == pytest.approx((0.7, 1 - 0.3**4))
+    stored, setting = (
+        runs.load_run(store, result.run),
+        find_subject(store, PlanRequest(), None).setting,
+    )
+    counts = count_rounds(store, result.run)
+    (table,) = reception(store, stored, result.deployment, setting, counts, []).tables
+    assert [row[-2:] for row in table.rows if row[0] == "50"] == [["20,15", "2.00"]]
