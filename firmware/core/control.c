@@ -115,6 +115,8 @@ static void put_sync(void) {
 uint8_t control_build(void) {
   uint8_t probing = run->probes && timebase->has_data;
   uint8_t calls = control->calling && control->calling--;
+  /* A rebooted sink shows its old version, so that its neighbours send the newest. */
+  if (plan->retries && !plan->label && timebase->has_data && is_behind()) calls = 1;
   /* Time is not worth passing on if it is the host's, or has run on with an unknown drift. */
   if (plan->label && (plan->source == NO_LABEL || (timebase->unsynced && !timebase->baseline)))
     return 0;
@@ -154,6 +156,8 @@ uint8_t control_heard(uint8_t kind) {
   }
   versions_rumour();
   if (kind == FRAME_TREE) versions_heard_piece();
+  if (plan->retries && !frame->sender && frame->header.version < newest_tree()->version)
+    versions_announce();
   if (frame->header.beat != timebase->beat) return HEARD_NOTHING;
   if (run->probes && timebase->has_data) {
     links_heard_control();

@@ -20,8 +20,7 @@ enum {
   SLOT_SLACK_MAX = CONTROL_SLOT_TICKS / 4, /* with more, one slot's window would take in the next */
   MISSES_BEFORE_RELAYS = 4,                /* then a mote listens to every relay's slot */
   MISSES_BEFORE_EVERYONE = 6,              /* and then to every slot */
-  BEATS_AFTER_A_MISS = 3, /* in case the missed sync said that every beat now has one */
-  LEARNING_BEATS = 8
+  BEATS_AFTER_A_MISS = 3 /* in case the missed sync said that every beat now has one */
 };
 
 enum { PHASE_CONTROL, PHASE_SHARED, PHASE_DATA, PHASE_TAIL };
@@ -92,6 +91,8 @@ static void want_news(uint8_t *rank) {
     want(rank, plan->source);
     want(rank, tree->my_parent);
     want(rank, links->speaker);
+  } else if (is_behind() && !plan->label) {
+    if (schedule->step < *rank) *rank = schedule->step; /* it has no source: anyone may answer */
   } else if (is_behind()) {
     want(rank, plan->source);
     want(rank, timebase->backup);

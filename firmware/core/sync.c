@@ -91,8 +91,12 @@ uint8_t sync_heard(void) {
   if (error > limit || error < -limit) return 0;
   timebase->heard = 1;
   if (plan->source == NO_LABEL || frame->header.age > timebase->age) return 0;
-  /* Equally old time is taken only from the source: sources form a tree, so it cannot go round. */
-  if (frame->header.age == timebase->age && frame->sender != plan->source) return 0;
+  /* Equally old time is taken only from the source: sources form a tree, so it cannot go round.
+   * But a mote that joins between syncs has no other to learn its drift from. */
+  if (frame->header.age == timebase->age && frame->sender != plan->source &&
+      (frame->sender != timebase->joined_by || timebase->beats_run > LEARNING_BEATS)) {
+    return 0;
+  }
   if (timebase->unsynced) learn_skew(error);
   timebase->start += (uint32_t)frame_error(); /* again, since the skew moves every slot */
   if (timebase->missed && timebase->syncs && frame->sender != plan->source) {

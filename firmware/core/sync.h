@@ -3,6 +3,8 @@
 
 #include "frame.h"
 
+enum { LEARNING_BEATS = 8 }; /* after joining, for a first measure of the crystal's drift */
+
 typedef struct {
   uint32_t beat;
   uint32_t round;

@@ -3,10 +3,13 @@
 import statistics
 
 import pytest
+from lab import Lab
 from rig import Rig, air_of
 
 from testbed.analysis import prufer
+from testbed.analysis.networks import plane_network
 from testbed.analysis.tree import Tree
+from testbed.controller.mock.air import SurveyAir
 from testbed.controller.paper import degradation
 from testbed.controller.protocol import messages
 from testbed.controller.protocol.dialogues import inject
@@ -142,3 +145,12 @@ def test_repair_beats_the_first_tree_as_links_decay():
     end = degradation.run(steps=8, rounds_per_step=60, cost_step=400)[-1]
     assert end.motes > 1.5 * end.fixed
     assert 0 < end.announcements < 10 * end.updates
+
+
+@pytest.mark.slow
+def test_no_mote_is_taken_for_dead_among_250_that_live(tmp_path):
+    lab = Lab(tmp_path, SurveyAir([plane_network(250)]))
+    lab.deploy(time_limit=5)
+    result = lab.monitor(200, adapt=True)
+    assert result.totals.rounds == 200
+    assert [change for change in result.changes if change.cause == "dead"] == []

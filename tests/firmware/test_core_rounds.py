@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
-from rig import Rig, air_of
+from rig import Rig, air_of, complete
 
 from testbed.analysis.tree import Tree
 from testbed.controller.mock.air import dfl_air
@@ -20,10 +20,6 @@ BINARY = {mote: (mote - 1) // 2 for mote in range(1, 15)}
 
 def perfect(parents):
     return air_of(dict.fromkeys(parents.items(), 1.0))
-
-
-def complete(reports, motes):
-    return sum(report.readings == motes for report in reports)
 
 
 def test_python_has_the_timing_of_the_firmware():

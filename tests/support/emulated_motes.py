@@ -109,11 +109,11 @@ class Emulation:
         sender = self.link.motes[mote - 1]
         return [event for by, event in self.link.events if by is sender and isinstance(event, kind)]
 
-    def connect(self, ratios=None):
-        """Set the links {(from, to): ratio}; by default all, and perfect."""
+    def connect(self, ratios=None, channel=0):
+        """Set the links {(from, to): ratio}; by default all, perfect, and on every channel."""
         ratios = ratios or dict.fromkeys(itertools.permutations(self.ids, 2), 1)
         for (sender, receiver), ratio in ratios.items():
-            self.tell("link", sender, receiver, ratio)
+            self.tell("link", sender, receiver, ratio, channel)
 
     def serve(self):
         """Let the motes run in real time. Returns their port URLs by id."""

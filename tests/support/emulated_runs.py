@@ -1,6 +1,6 @@
 """Runs on emulated motes, started by bare commands and kept in virtual time."""
 
-from testbed.analysis.survey import Survey
+from testbed.analysis.survey import DEFAULT_CHANNEL, Survey
 from testbed.analysis.tree import Tree
 from testbed.controller.protocol import dialogues, messages, schedule, wire
 from testbed.controller.protocol.plan import make_plan
@@ -18,13 +18,22 @@ def start_run(emulation, parents, *, flags=0, period=1.0, bound=250, survey=None
         links = {*parents.items(), *((parent, child) for child, parent in parents.items())}
         survey = Survey.from_prr(dict.fromkeys(links, 1.0))
     plan = make_plan(tree, survey, dict.fromkeys(survey.motes, bound))
+    settings = start_plan(emulation, plan, flags=flags, period=period)
+    return plan, settings.period_ticks / wire.TICKS_PER_SECOND
+
+
+def start_plan(emulation, plan, *, flags=0, period=1.0, channel=DEFAULT_CHANNEL):
+    """Returns the run's settings."""
     motes = zip(emulation.ids, emulation.link.motes, strict=True)
     outcome = emulation.link.run({port: dialogues.install(plan, mote) for mote, port in motes})
     assert not outcome.failures, outcome.failures
     ticks = max(schedule.ticks(period), plan.shape.shortest_period)
-    settings = messages.RunSettings(7, ticks, plan.shape.guard(ticks), 26, 31, wire.RunFlag(flags))
-    emulation.call(SINK, messages.start(settings, 0, 3000))
-    return plan, ticks / wire.TICKS_PER_SECOND
+    guard = plan.shape.guard(ticks)
+    settings = messages.RunSettings(7, ticks, guard, channel, 31, wire.RunFlag(flags))
+    # At any mote but the sink, which comes last, this only sets the channel.
+    for mote in reversed(emulation.ids) if channel != DEFAULT_CHANNEL else [SINK]:
+        emulation.call(mote, messages.start(settings, 0, 3000))
+    return settings
 
 
 def binary_tree(motes):

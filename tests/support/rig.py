@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 from testbed.analysis.survey import Survey
 from testbed.analysis.sync_tree import prr_among, sync_tree
@@ -20,7 +21,9 @@ def air_of(links, both_ways=True):
     return SurveyAir([Survey.from_prr(links)])
 
 
-def retry_plan(tree, air, *, channels=(15, 20, 25, 26), allowance=math.inf, bound=3, own=None):
+def retry_plan(
+    tree, air, *, channels=(15, 20, 25, 26), allowance=math.inf, bound=3, own=None, hops=4
+):
     """Every try is acknowledged, but for the motes in `own`. Any link may serve for repair."""
     survey, motes = air.survey(channels[0]), tree.labelled_motes
 
@@ -32,10 +35,15 @@ def retry_plan(tree, air, *, channels=(15, 20, 25, 26), allowance=math.inf, boun
         tries = (own or {}).get(mote, Tries(tuple(channels), acknowledged=True))
         return [Choice(parent, tries) for parent in parents]
 
+    bounds = bound if isinstance(bound, dict) else dict.fromkeys(motes, bound)
     listed = {mote: choices(mote) for mote in tree.parents}
-    plan = RetryPlan(tree, listed, dict.fromkeys(motes, bound), list(dict.fromkeys(channels)))
+    plan = RetryPlan(tree, listed, bounds, list(dict.fromkeys(channels)), hops)
     shape = schedule.RoundShape(sync_tree(prr_among(survey, motes)), len(channels), retries=True)
     return make_retry_plan(plan, shape, dict.fromkeys(motes, allowance))
+
+
+def complete(reports, motes):
+    return sum(report.readings == motes for report in reports)
 
 
 class Rig:
@@ -70,6 +78,14 @@ class Rig:
         guard = self.plan.shape.guard(ticks)
         self.settings = messages.RunSettings(run, ticks, guard, 26, 31, wire.RunFlag(flags))
         self.call(self.sink, messages.start(self.settings, 0, 3000))
+        return self
+
+    def settle(self):
+        """Let all join with a sync in every beat, and then syncs become as rare as they will."""
+        flags = self.settings.flags & wire.RunFlag.ADAPT
+        for step, rounds in (flags | wire.RunFlag.JOINING, 12), (flags, 66):
+            self.call(self.sink, messages.start(replace(self.settings, flags=step), 0, 0))
+            self.run(rounds)
         return self
 
     def run(self, rounds):

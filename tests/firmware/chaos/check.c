@@ -1,12 +1,14 @@
 /* Runs schedules from stdin and checks the repair protocol's promises. Mote ids are the labels.
  *
  * In:  seed motes period guard plan_tag plan_size, the plan's bytes, the child bounds, the PRRs.
- * Out: "seed versions reboots restarts rounds_to_agree", or "seed FAIL why". */
+ * Out: "seed versions reboots restarts rounds_to_agree kinds", or "seed FAIL why". `kinds` has bit
+ * k set if a frame of kind k was heard. */
 #include <setjmp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "air.h"
 #include "wire.h"
 #include "world.h"
 
@@ -15,6 +17,9 @@ enum {
   CALM_ROUNDS_MAX = 4000,
   AGREED_ROUNDS = 30,
   ROUNDS_MAX = STORM_ROUNDS + CALM_ROUNDS_MAX + 64,
+  DOZE_SECONDS = 600,
+  FLOOD_EVERY = 256,
+  FLOOD_ROUNDS = 48,
   AMBIGUOUS = 1 << 20,
   SINK_PATIENCE = 40 /* rounds, after which the host would start a new run */
 };
@@ -35,6 +40,7 @@ static struct {
 static version_t versions[ROUNDS_MAX];
 static unsigned readings[ROUNDS_MAX][WORLD_MAX];
 static int run, version_count, reboots, sink_away;
+static unsigned long kinds;
 static jmp_buf failed;
 static const char *why;
 
@@ -53,6 +59,10 @@ void saw_round_begin(int mote, const board_view_t *view, unsigned reading) {
   unsigned *noted = &readings[view->round][mote];
   require(mote || !*noted, "the sink ran a round twice");
   *noted = *noted ? AMBIGUOUS : reading;
+}
+
+void saw_frame(const packet_t *packet) {
+  kinds |= 1UL << (packet->size == ACK_SIZE ? FRAME_ACK : packet->bytes[MAC_HEADER - 1]);
 }
 
 /* The tree is judged by the parents that motes act on, not by decoding its code. */
@@ -100,6 +110,26 @@ void saw_report(int mote, const uint8_t *body) {
 
 #define BYTES2(value) (uint8_t)((value) >> 8), (uint8_t)(value)
 
+/* Repeated, it only changes the flags. */
+static void send_start(uint8_t flags) {
+  uint8_t start[] = {OP_START,
+                     BYTES2(run),
+                     BYTES2(given.period >> 16),
+                     BYTES2(given.period),
+                     BYTES2(given.guard),
+                     26,
+                     31,
+                     flags,
+                     0,
+                     0,
+                     0,
+                     0,
+                     0,
+                     0,
+                     BYTES2(1000)};
+  world_command(0, start, sizeof start);
+}
+
 /* Only the sink is ever spoken to. */
 static void start_run(void) {
   for (int offset = 0; offset < given.size; offset += CHUNK_MAX) {
@@ -112,26 +142,20 @@ static void start_run(void) {
   memset(versions, 0, sizeof versions);
   memset(readings, 0, sizeof readings);
   uint8_t commit[] = {OP_PLAN_COMMIT, BYTES2(given.tag), 0xFF, 0xFF};
-  uint8_t start[] = {OP_START,
-                     BYTES2(run),
-                     BYTES2(given.period >> 16),
-                     BYTES2(given.period),
-                     BYTES2(given.guard),
-                     26,
-                     31,
-                     RUN_ADAPT,
-                     0,
-                     0,
-                     0,
-                     0,
-                     0,
-                     0,
-                     BYTES2(1000)};
   world_command(0, commit, sizeof commit);
-  world_command(0, start, sizeof start);
+  send_start(RUN_ADAPT);
 }
 
 static void pass_time(double rounds) { world_run_until(world.time + rounds * given.period); }
+
+/* Copies of the call are then held back, to turn up in the run. */
+static void wake_motes(void) {
+  uint8_t wake[] = {OP_WAKE, BYTES2(1), 26, 40};
+  world.repeat = 0.2;
+  world_command(0, wake, sizeof wake);
+  world_run_until(world.time + 2 * WAKE_SECONDS * TICKS);
+  world.repeat = 0;
+}
 
 static void mind_the_sink(void) {
   board_view_t view;
@@ -152,6 +176,8 @@ static void upset_links(void) {
   }
 }
 
+static int has_retries(void) { return given.plan[1] >> 4 == FORMAT_RETRIES; }
+
 static void storm(void) {
   world.extra_loss = uniform() * 0.3;
   world.late = uniform() * 0.1;
@@ -161,12 +187,13 @@ static void storm(void) {
     pass_time(part);
     if (uniform() < 0.08) upset_links();
     if (uniform() < 0.03) world_boot(below(given.motes)), reboots++;
+    if (has_retries() && uniform() < 0.02) world.jammed = CHANNEL_LAST - below(6);
     if (uniform() < 0.005) world_kill(1 + below(given.motes - 1));
     pass_time(1 - part);
     mind_the_sink();
   }
   memcpy(world.prr, given.prr, sizeof world.prr);
-  world.extra_loss = world.late = world.repeat = 0;
+  world.extra_loss = world.late = world.repeat = world.jammed = 0;
 }
 
 /* Marks the live motes that `mote` reaches, or (backwards) that reach it. */
@@ -194,12 +221,34 @@ static int all_agree(void) {
   return 1;
 }
 
+/* A mote that has begun to doze finds a run only by luck, so it is switched off and on. */
+static void reset_dozers(double *seen_at) {
+  for (int mote = 1; mote < given.motes; mote++) {
+    board_view_t view;
+    board_view(&world.nodes[mote].board, &view);
+    if (view.running || !seen_at[mote]) seen_at[mote] = world.time;
+    if (!world.nodes[mote].alive || world.time - seen_at[mote] < DOZE_SECONDS * TICKS) continue;
+    world_boot(mote);
+    seen_at[mote] = world.time;
+  }
+}
+
+/* With retries the plan goes out unasked only in a flood, which `monitor` orders for a missing
+ * mote. */
+static void flood_at_times(int rounds) {
+  if (!sink_away)
+    send_start(rounds % FLOOD_EVERY < FLOOD_EVERY - FLOOD_ROUNDS ? RUN_ADAPT
+                                                                 : RUN_ADAPT | RUN_FLOOD);
+}
+
 static int rounds_to_agree(void) {
+  double seen_at[WORLD_MAX] = {0};
   int rounds = 0;
   for (int agreed = 0; agreed < AGREED_ROUNDS; agreed = all_agree() ? agreed + 1 : 0) {
     require(++rounds < CALM_ROUNDS_MAX, "no agreement in calm air");
     pass_time(1);
     mind_the_sink();
+    if (has_retries()) reset_dozers(seen_at), flood_at_times(rounds);
   }
   return rounds - AGREED_ROUNDS;
 }
@@ -233,10 +282,12 @@ int main(void) {
     run = version_count = reboots = sink_away = 0;
     world_begin(given.motes, (uint64_t)seed);
     memcpy(world.prr, given.prr, sizeof world.prr);
+    kinds = 0;
+    if (seed % 3 == 0) wake_motes();
     start_run();
     pass_time(30);
     storm();
     int rounds = rounds_to_agree();
-    printf("%d %d %d %d %d\n", seed, version_count, reboots, run - 1, rounds);
+    printf("%d %d %d %d %d %lu\n", seed, version_count, reboots, run - 1, rounds, kinds);
   }
 }

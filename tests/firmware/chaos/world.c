@@ -70,6 +70,7 @@ static void radio_done(node_t *node) {
 /* Returns whether the core went on listening. */
 static int hear(node_t *node, const packet_t *packet) {
   uint32_t now = clock_of(node);
+  saw_frame(packet);
   int asked = board_frame(&node->board, now, packet->bytes, packet->size, 0, 100, now);
   act(node, asked);
   return !(asked & ASKED_RADIO);
@@ -105,7 +106,7 @@ static void transmit(int sender) {
     node_t *node = &world.nodes[receiver];
     if (node->from > world.time || node->board.channel != source->board.channel) continue;
     if (uniform() >= world.prr[sender][receiver] * (1 - world.extra_loss)) continue;
-    if (is_jammed(sender, receiver)) continue;
+    if (source->board.channel == world.jammed || is_jammed(sender, receiver)) continue;
     if (uniform() < world.late) {
       hold(node, &packet);
       continue;

@@ -26,6 +26,7 @@ typedef struct {
   double time; /* true ticks */
   double prr[WORLD_MAX][WORLD_MAX];
   double extra_loss, late, repeat;
+  int jammed; /* a channel, or 0 */
   double last_sent[WORLD_MAX];
   node_t nodes[WORLD_MAX];
 } world_t;
@@ -42,6 +43,7 @@ int below(int limit);
 
 /* The checker's hooks. */
 void saw_round_begin(int mote, const board_view_t *view, unsigned reading);
+void saw_frame(const packet_t *packet);
 void saw_report(int mote, const uint8_t *body);
 
 #endif

@@ -1,5 +1,6 @@
 import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -7,8 +8,8 @@ import java.util.Random;
 import se.sics.mspsim.chip.CC2420;
 
 /**
- * Directed links that lose whole frames at random. A link of ratio 0 is out of range; on any other,
- * a frame that is lost still garbles one that it overlaps.
+ * Directed links that lose whole frames at random, by channel. A link of ratio 0 is out of range;
+ * on any other, a frame that is lost still garbles one that it overlaps.
  */
 final class Air {
   /** One byte on the air. Motes may drift apart by this much before bytes are passed on. */
@@ -19,7 +20,7 @@ final class Air {
 
   private final class Station {
     final CC2420 radio;
-    final Map<Station, Double> links = new HashMap<>();
+    final Map<Station, double[]> links = new HashMap<>();
     final ArrayDeque<Integer> outgoing = new ArrayDeque<>();
     final ArrayDeque<Integer> injected = new ArrayDeque<>();
     final List<Station> inRange = new ArrayList<>();
@@ -51,9 +52,11 @@ final class Air {
     }
 
     void start() {
+      int channel = radio.getActiveChannel();
       for (Station other : stations) {
-        double ratio = links.getOrDefault(other, 0.0);
-        if (ratio == 0 || other.radio.getActiveChannel() != radio.getActiveChannel()) continue;
+        if (!links.containsKey(other) || other.radio.getActiveChannel() != channel) continue;
+        double ratio = links.get(other)[channel];
+        if (ratio == 0) continue;
         inRange.add(other);
         other.garbled = other.carriers++ > 0;
         if (random.nextDouble() < ratio && !other.garbled) other.following = this;
@@ -82,8 +85,11 @@ final class Air {
     for (Mote mote : motes) stations.add(new Station(mote.radio));
   }
 
-  void setLink(Mote from, Mote to, double ratio) {
-    stationOf(from).links.put(stationOf(to), ratio);
+  /** On one channel, or with 0 on all. */
+  void setLink(Mote from, Mote to, double ratio, int channel) {
+    double[] ratios = stationOf(from).links.computeIfAbsent(stationOf(to), key -> new double[27]);
+    if (channel == 0) Arrays.fill(ratios, ratio);
+    else ratios[channel] = ratio;
   }
 
   /** Has `to` alone hear these bytes, the length first, from some other network. */

@@ -15,6 +15,8 @@ import java.util.Random;
  */
 public final class Emulator {
   private static final double SLICE_SECONDS = 0.002;
+  /** A radio without power needs longer than this to get on the air. */
+  private static final double QUIET_STEP_SECONDS = 0.001;
 
   private final List<Mote> motes = new ArrayList<>();
   private final Air air;
@@ -58,7 +60,8 @@ public final class Emulator {
         for (Mote mote : motes) out.println("port " + mote.line.listen());
         serving = true;
       }
-      case "link" -> air.setLink(mote(words[1]), mote(words[2]), Double.parseDouble(words[3]));
+      case "link" -> air.setLink(
+          mote(words[1]), mote(words[2]), Double.parseDouble(words[3]), Integer.parseInt(words[4]));
       default -> carryOutOn(mote(words[1]), words[0], words);
     }
   }
@@ -98,7 +101,9 @@ public final class Emulator {
   }
 
   private void step() {
-    now += Air.STEP_SECONDS;
+    boolean quiet = true;
+    for (Mote mote : motes) quiet &= mote.radioIsUnpowered();
+    now += quiet ? QUIET_STEP_SECONDS : Air.STEP_SECONDS;
     for (Mote mote : motes) mote.runUntil(now);
     air.propagate();
   }

@@ -35,7 +35,8 @@ final class Mote {
   private final double clockRate;
   private final ModeTimer radioModes, cpuModes;
   private int lowestStack = RAM_END;
-  private int scaledHertz;
+  private int scaledHertz, radioMode = CC2420.MODE_POWER_OFF;
+  private double cpuAlone, cpuActiveBefore; // seconds awake: with the radio unpowered, and in all
   private boolean flashAsleep, crystalFailed;
 
   Mote(int number, String image, double partsPerMillion) {
@@ -52,6 +53,7 @@ final class Mote {
     line = new SerialLine(cpu);
     radioModes = new ModeTimer(radio);
     cpuModes = new ModeTimer(cpu);
+    radio.addOperatingModeListener((source, next) -> settleCpuAlone(next));
 
     ADC12 adc = cpu.getIOUnit(ADC12.class);
     adc.setADCInput(TEMPERATURE_INPUT, () -> 4095 * SENSOR_MILLIVOLTS / supplyMillivolts);
@@ -86,6 +88,10 @@ final class Mote {
     cpu.memory[LAST_FLASH_WORD + 1] = JUMP_TO_SELF >> 8;
     cpu.writeRegister(MSP430.PC, LAST_FLASH_WORD);
     cpu.writeRegister(MSP430.SR, MSP430.GIE);
+  }
+
+  boolean radioIsUnpowered() {
+    return !radioFails && radio.getState() == CC2420.RadioState.VREG_OFF;
   }
 
   /** True seconds, as far as this mote has run. */
@@ -133,14 +139,23 @@ final class Mote {
     }
   }
 
+  private void settleCpuAlone(int nextRadioMode) {
+    double active = cpuModes.secondsIn(MSP430.MODE_ACTIVE);
+    if (radioMode == CC2420.MODE_POWER_OFF) cpuAlone += active - cpuActiveBefore;
+    cpuActiveBefore = active;
+    radioMode = nextRadioMode;
+  }
+
   /** Times are seconds since power-on. */
   String describe() {
+    settleCpuAlone(radioMode);
     return String.join(" ",
         "time=" + now(),
         "rx=" + radioModes.secondsIn(CC2420.MODE_RX_ON),
         "tx=" + radioModes.secondsIn(CC2420.MODE_TXRX_ON),
         "radio_idle=" + radioModes.secondsIn(CC2420.MODE_TXRX_OFF),
         "cpu_active=" + cpuModes.secondsIn(MSP430.MODE_ACTIVE),
+        "cpu_alone=" + cpuAlone,
         "lpm3=" + cpuModes.secondsIn(MSP430.MODE_LPM3),
         "cpu_hertz=" + cpu.getDCOFrequency(),
         "channel=" + radio.getActiveChannel(),

@@ -1,0 +1,190 @@
+"""Plans with tries and channels, and lifetimes in days, on emulated motes in virtual time.
+
+`pytest -s` prints the figures.
+"""
+
+import itertools
+import math
+import random
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from emulated_motes import Emulation, needs_mspsim
+from emulated_runs import SINK, radio_bursts, start_plan
+from msp430_tools import MANIFEST, RAM_ALLOWED
+from rig import air_of, retry_plan
+from scipy import stats
+
+from testbed.analysis.durations import DAY_S
+from testbed.analysis.radio import STATE_MW
+from testbed.analysis.survey import Survey
+from testbed.analysis.tree import Tree
+from testbed.analysis.tries import Tries
+from testbed.controller.ops.planning import PlanRequest, plan_tree
+from testbed.controller.protocol import messages, schedule, wire
+from testbed.db import open_store, surveys
+
+pytestmark = [needs_mspsim, pytest.mark.slow, pytest.mark.timeout(1800)]
+
+MOTES = range(1, 17)
+CHANNELS = (15, 20, 25, 26)
+ROUNDS = 128  # of a second each, and a whole number of the times between syncs
+JOINING_ROUNDS, CALMING_ROUNDS = 10, 64
+SIGNIFICANCE = 1e-4
+CPU_MW = 5.4  # 1.8 mA at 3 V, by the TelosB's data sheet
+LONGEST_ACK_TICKS = 10  # from its SFD to the radio being off; any other frame takes over 20
+
+
+def grid_by_channel():
+    """Four by four. Each pair of motes has a channel on which it hardly works."""
+    rng = random.Random(1)
+    by_distance = {1: (0.75, 0.95), 2: (0.55, 0.85), 3: (0.3, 0.6)}
+    ratios = {channel: {} for channel in CHANNELS}
+    for a, b in itertools.combinations(range(16), 2):
+        span = by_distance.get(abs(a // 4 - b // 4) + abs(a % 4 - b % 4), (0, 0))
+        faded = rng.choice(CHANNELS)
+        for channel, link in itertools.product(CHANNELS, [(a + 1, b + 1), (b + 1, a + 1)]):
+            ratios[channel][link] = round(rng.uniform(*span) / (8 if channel == faded else 1), 2)
+    return ratios
+
+
+def plan_on(ratios, folder, **request):
+    with open_store(str(folder / "lab.db"), create=True) as store:
+        given = [Survey.from_prr(links, channel=channel) for channel, links in ratios.items()]
+        surveys.import_surveys(store, given)
+        return plan_tree(PlanRequest(sink=SINK, period=1, **request), store)
+
+
+class Outcome(NamedTuple):
+    reports: dict  # {mote: {round: report}}
+    bursts: dict  # {mote: radio_bursts}
+    watts: dict  # by the radio's states, priced as the planner prices them
+    cpu_watts: dict  # of the CPU, awake while the radio is unpowered
+
+
+def run(planned, ratios):
+    with Emulation(len(MOTES)) as emulation:
+        for channel, links in ratios.items():
+            emulation.connect(links, channel)
+        plan, channel = planned.mote_plan(), planned.channel
+        settings = start_plan(emulation, plan, flags=wire.RunFlag.JOINING, channel=channel)
+        emulation.link.sleep(JOINING_ROUNDS)
+        emulation.call(SINK, messages.start(replace(settings, flags=wire.RunFlag(0)), 0, 0))
+        emulation.link.sleep(CALMING_ROUNDS + 0.95)
+        emulation.link.events.clear()
+        before = {mote: emulation.state(mote) for mote in MOTES}
+        for mote in MOTES:
+            emulation.tell("trace", mote)
+        emulation.link.sleep(ROUNDS)
+        watts, cpu_watts = {}, {}
+        for mote in MOTES:
+            after = vars(emulation.state(mote))
+            spent = {name: after[name] - value for name, value in vars(before[mote]).items()}
+            seconds = {"tx": spent["tx"], "rx": spent["rx"], "warm": spent["radio_idle"]}
+            seconds["off"] = spent["time"] - sum(seconds.values())
+            watts[mote] = sum(STATE_MW[s] * t for s, t in seconds.items()) / 1e3 / spent["time"]
+            cpu_watts[mote] = CPU_MW / 1e3 * spent["cpu_alone"] / spent["time"]
+            assert emulation.call(mote, messages.status()).radio_faults == 0
+        assert emulation.warnings() == []
+        reports = {m: {r.round: r for r in emulation.events(m, messages.Report)} for m in MOTES}
+        bursts = {mote: radio_bursts(emulation.traces[mote]) for mote in MOTES}
+    return Outcome(reports, bursts, watts, cpu_watts)
+
+
+def ack_delays(bursts):
+    """Ticks from the SFD of each packet that a mote acknowledged to that of its answer."""
+    return [
+        answer["TX_FRAME"] - heard["RX_FRAME"]
+        for heard, answer in itertools.pairwise(bursts)
+        if answer["end"] - answer.get("TX_FRAME", -math.inf) < LONGEST_ACK_TICKS
+        and "RX_FRAME" in heard
+    ]
+
+
+def check_lifetime(planned, outcome):
+    days = {m: planned.model.energy(m) / watts / DAY_S for m, watts in outcome.watts.items()}
+    expected = planned.as_json()["lifetime_days"]
+    with_cpu = min(days[m] / (1 + outcome.cpu_watts[m] / outcome.watts[m]) for m in MOTES)
+    shares = [days[mote] * DAY_S / planned.lifetimes_s[mote] for mote in MOTES]
+    print(
+        f"\nlifetime: {min(days.values()):.1f} days, planned {expected:.1f}; "
+        f"each mote has {min(shares):.3f} to {max(shares):.3f} of its own forecast"
+        f"\nwith the CPU's time while the radio is unpowered: {with_cpu:.1f} days"
+    )
+    assert min(days.values()) == pytest.approx(expected, rel=0.05)
+
+
+def test_sixteen_motes_run_a_planned_tree_with_retries_for_the_planned_time(tmp_path):
+    ratios = grid_by_channel()
+    planned = plan_on(ratios, tmp_path, channels=CHANNELS, tries=4, lifetime="55d")
+    assert {tries.acknowledged for tries in planned.links.values()} == {True, False}
+    outcome = run(planned, ratios)
+    labels = {mote: label for label, mote in enumerate(planned.tree.labelled_motes)}
+    at_sink = outcome.reports[SINK].values()
+    assert len(at_sink) == ROUNDS
+
+    for report in at_sink:
+        members = [mote for mote in MOTES if report.members >> labels[mote] & 1]
+        readings = [outcome.reports[mote][report.round].reading for mote in members]
+        assert (report.readings, report.sum) == (len(members), sum(readings))
+
+    reliability, first_tries = 1.0, []
+    for (child, parent), (channels, acknowledged) in planned.links.items():
+        reliability *= 1 - math.prod(1 - ratios[channel][child, parent] for channel in channels)
+        sent = outcome.reports[child].values()
+        assert {report.channel for report in sent} <= set(channels)
+        if acknowledged and len(channels) > 1:
+            on_first = ratios[channels[0]]
+            first_tries += [
+                (r.tries == 1, on_first[child, parent] * on_first[parent, child]) for r in sent
+            ]
+    answered, chances = map(np.array, zip(*first_tries, strict=True))
+    complete = sum(report.readings == len(MOTES) for report in at_sink)
+    delays = [delay for bursts in outcome.bursts.values() for delay in ack_delays(bursts)]
+    print(
+        f"\ncomplete rounds: {complete} of {ROUNDS}; the ratios give {reliability:.3f}, "
+        f"the planner expects {planned.expectation.mean:.3f}"
+        f"\nfirst tries acknowledged: {answered.sum()} of {answered.size}, "
+        f"expected {chances.sum():.0f}"
+        f"\n{len(delays)} acknowledgements, after {min(delays):.1f} to {max(delays):.1f} ticks"
+    )
+    check_lifetime(planned, outcome)
+    assert planned.reliability == pytest.approx(reliability)
+    assert stats.binomtest(complete, ROUNDS, reliability).pvalue > SIGNIFICANCE
+    assert abs(answered.sum() - chances.sum()) < 4 * math.sqrt(chances @ (1 - chances))
+    assert max(abs(delay - schedule.ACK_TICKS) for delay in delays) < 1.5
+
+
+def test_sixteen_motes_with_single_tries_last_the_planned_time(tmp_path):
+    ratios = {26: grid_by_channel()[26]}
+    planned = plan_on(ratios, tmp_path, lifetime="60d")
+    check_lifetime(planned, run(planned, ratios))
+
+
+@pytest.mark.parametrize("motes", [6, wire.MOTES_MAX])
+def test_the_cpu_keeps_up_with_cells_that_follow_one_another(motes):
+    """Only each link's last try works, so the next link's first cell follows an acknowledgement."""
+    parents = dict.fromkeys(range(2, 7), 2) | {2: SINK} | dict.fromkeys(range(7, motes + 1), SINK)
+    air = air_of(dict.fromkeys(parents.items(), 1.0) | {(m, SINK): 1.0 for m in parents})
+    own = dict.fromkeys(parents, Tries((11, 12, 13, 26), acknowledged=True))
+    plan = retry_plan(
+        Tree(SINK, parents), air, channels=(26, 11, 12, 13), hops=1, own=own, bound=250
+    )
+    with Emulation(6) as emulation:
+        emulation.connect(channel=26)
+        settings = start_plan(emulation, plan, flags=wire.RunFlag.JOINING, period=0)
+        period = settings.period_ticks / wire.TICKS_PER_SECOND
+        emulation.link.sleep(3 * period)
+        emulation.link.events.clear()
+        for mote in emulation.ids:
+            emulation.tell("trace", mote)
+        emulation.link.sleep(12 * period)
+        assert {report.readings for report in emulation.events(SINK, messages.Report)} == {6}
+        delays = [d for mote in (SINK, 2) for d in ack_delays(radio_bursts(emulation.traces[mote]))]
+        stack = max(emulation.state(mote).stack_bytes for mote in emulation.ids)
+    print(f"\nanswers after {min(delays):.1f} to {max(delays):.1f} ticks; stack: {stack:.0f} bytes")
+    assert len(delays) >= 5 * 11
+    assert max(abs(delay - schedule.ACK_TICKS) for delay in delays) < 1.5
+    assert MANIFEST["static_ram_bytes"] + stack <= RAM_ALLOWED
