@@ -27,7 +27,7 @@ def show_progress(display: Display, progress: BeaconProgress, prefix: str = "") 
     activity = progress.activity or f"mote {progress.sender} is sending on {where}"
     if cost := progress.forecast:
         span = timedelta(seconds=round(cost.seconds))
-        note(f"{activity} The survey will take about {span}, and {_of_battery(cost.joules)}.")
+        note(f"{activity} It will take about {span} more, and in all {_of_battery(cost.joules)}.")
     else:
         display.show(f"{prefix}{progress.done:4.0%}  {activity}", progress.done)
 

@@ -157,6 +157,8 @@ class Passes:
         absent = {m for m in motes if m not in self.present and not self.reach.glance(m)}
         self.present = set(motes) - absent
         if absent - self._sought:
+            for mote in sorted(self._hold_counts):  # a search would hide their reboots
+                self._check_memory(mote, self.reach.glance(mote))
             self._search(len(motes))
             self.present &= set(motes)
         lost, self._sought = set(motes) - self.present - self._sought, set(motes) - self.present
@@ -207,9 +209,12 @@ class Passes:
         before = self.reach.ask(mote, question)
         if before is None:
             self._note(mote, Mishap.UNREACHED)
-        elif before.phase == Phase.NONE and mote in self._hold_counts:
-            self._note(mote, Mishap.REBOOTED)
+        self._check_memory(mote, before)
         return before is not None
+
+    def _check_memory(self, mote: int, tally: Tally | None) -> None:
+        if tally and tally.phase == Phase.NONE and mote in self._hold_counts:
+            self._note(mote, Mishap.REBOOTED)
 
     def _collect(self, armed: Sequence[int], pass_id: int, this: Pass) -> dict[int, Tally]:
         """The tallies of those motes that vouch for the whole pass."""

@@ -148,6 +148,14 @@ def test_motes_that_fail_between_passes_are_named_too(tmp_path):
     assert_exact(lab, result)
 
 
+def test_the_search_for_a_lost_mote_hides_no_reboot(tmp_path):
+    lab = ladder(tmp_path)
+    # The far motes are read first, so mote 30 has been read by then, and mote 7 has not.
+    fail = once_at(0, lambda: (lab.network.reboot(30), lab.network.kill(7)), "counts of mote 7")
+    result = by_radio(lab, fail, count=400)
+    assert result.radio.mishaps == {7: Mishap.UNREACHED, 30: Mishap.REBOOTED}
+
+
 def test_a_mote_that_dies_keeps_its_whole_passes_and_a_resume_adds_the_rest(tmp_path):
     lab = ladder(tmp_path)
     result = by_radio(lab, once_at(0.6, lambda: lab.network.kill(10)), count=400)
