@@ -47,7 +47,8 @@ def on_msp430(code, runtime, count):
 def test_random_programs_compute_what_they_do_on_the_host(batch, runtime, tmp_path):
     source, code = tmp_path / "random.c", tmp_path / "random.o"
     source.write_text(random_c.program(range(batch * BATCH, (batch + 1) * BATCH)))
-    compiler.compile_object([source], code, ["-w", *tools.INCLUDES])
+    level = ("-Oz", "-Os")[batch % 2]  # the core's, and the drivers'
+    compiler.compile_object([source], code, ["-w", level, *tools.INCLUDES])
     assert on_msp430(code, runtime, BATCH) == on_host(source)
 
 

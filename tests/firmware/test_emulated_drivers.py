@@ -9,6 +9,7 @@ from emulated_runs import radio_bursts, start_run
 from msp430_tools import MANIFEST
 
 from testbed.controller.protocol import framing, messages, wire
+from testbed.controller.protocol.schedule import GUARD_TICKS
 
 pytestmark = needs_mspsim
 
@@ -103,7 +104,9 @@ def test_sends_keep_time_and_the_uart_every_byte_while_both_are_saturated(pair):
     times = [burst["TX_FRAME"] for burst in radio_bursts(pair.traces[1]) if "TX_FRAME" in burst]
     errors = [time - index * INTERVAL for index, time in enumerate(times)]
     assert len(errors) == 200
-    assert max(abs(error - statistics.median(errors)) for error in errors) < 2
+    late = [error - min(errors) for error in errors]
+    print(f"\nsends are late by {statistics.median(late):.1f} ticks, and {max(late):.1f} at most")
+    assert max(late) < GUARD_TICKS / 4  # the rest of the guard is for the clocks
     assert pair.call(2, messages.burst_page(1)).beacons == 200
     for mote in pair.ids:
         assert pair.state(mote).uart_losses == status(pair, mote).serial_errors == 0

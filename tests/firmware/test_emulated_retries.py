@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from emulated_motes import Emulation, needs_mspsim
 from emulated_runs import SINK, radio_bursts, start_plan
-from msp430_tools import MANIFEST, RAM_ALLOWED
+from msp430_tools import FIRMWARE, MANIFEST, RAM_ALLOWED, addresses
 from rig import air_of, retry_plan
 from scipy import stats
 
@@ -33,6 +33,7 @@ CHANNELS = (15, 20, 25, 26)
 ROUNDS = 128  # of a second each, and a whole number of the times between syncs
 JOINING_ROUNDS, CALMING_ROUNDS = 10, 64
 SIGNIFICANCE = 1e-4
+CYCLES_PER_TICK = 128
 CPU_MW = 5.4  # 1.8 mA at 3 V, by the TelosB's data sheet
 LONGEST_ACK_TICKS = 10  # from its SFD to the radio being off; any other frame takes over 20
 
@@ -188,3 +189,44 @@ def test_the_cpu_keeps_up_with_cells_that_follow_one_another(motes):
     assert len(delays) >= 5 * 11
     assert max(abs(delay - schedule.ACK_TICKS) for delay in delays) < 1.5
     assert MANIFEST["static_ram_bytes"] + stack <= RAM_ALLOWED
+
+
+def test_sixteen_motes_outlive_a_jammed_channel_and_a_dead_relay(tmp_path):
+    ratios = grid_by_channel()
+    planned = plan_on(ratios, tmp_path, channels=CHANNELS, tries=4, lifetime="30d", adapt=True)
+    parents = planned.tree.parents
+    dead = next(parent for parent in parents.values() if parents.get(parent, SINK) != SINK)
+    with Emulation(len(MOTES)) as emulation:
+        for channel, links in ratios.items():
+            emulation.connect(links, channel)
+        flags = wire.RunFlag.ADAPT | wire.RunFlag.JOINING
+        settings = start_plan(emulation, planned.mote_plan(), flags=flags, channel=planned.channel)
+        emulation.link.sleep(JOINING_ROUNDS)
+        emulation.call(SINK, messages.start(replace(settings, flags=wire.RunFlag.ADAPT), 0, 0))
+        emulation.link.sleep(10)
+        emulation.connect({link: 0 for link in ratios[26] if dead in link})
+        emulation.link.sleep(30)
+        emulation.link.events.clear()
+        emulation.link.sleep(20)
+        emulation.connect(dict.fromkeys(ratios[26], 0), 26)
+        emulation.link.sleep(40)
+        whole = [r.readings == len(MOTES) - 1 for r in emulation.events(SINK, messages.Report)]
+        assert emulation.warnings() == []
+    print(f"\nsurvivors complete: {sum(whole[:20])} of 20, then jammed {sum(whole[20:])} of 40")
+    assert sum(whole[:20]) >= 17
+    assert sum(whole[20:]) >= 28
+
+
+def test_the_sink_mends_the_deepest_tree_in_time():
+    """Its only child is dead, and it searches a chain of 248 motes for a way out."""
+    chain = {mote: mote - 1 for mote in range(2, wire.MOTES_MAX + 1)}
+    plan = retry_plan(Tree(SINK, chain), air_of(dict.fromkeys(chain.items(), 1.0)), bound=2)
+    with Emulation(1) as emulation:
+        emulation.tell("watch", SINK, addresses(FIRMWARE / "telosb.elf")["mote_on_radio_done"])
+        settings = start_plan(emulation, plan, flags=wire.RunFlag.ADAPT, period=0)
+        emulation.link.sleep(40.5 * settings.period_ticks / wire.TICKS_PER_SECOND)
+        longest = max(int(cycles) for _, cycles in emulation.tell("calls", SINK)) / CYCLES_PER_TICK
+        print(f"\nthe longest call takes {longest:.0f} ticks")
+        assert len(emulation.events(SINK, messages.Booted)) == 1
+        assert len(emulation.events(SINK, messages.Report)) == 40
+    assert longest < schedule.TAIL_TICKS + schedule.TAIL_TICKS_PER_MOTE * wire.MOTES_MAX
