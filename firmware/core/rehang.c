@@ -10,8 +10,13 @@ enum {
   FADE_MASK = 3,
   MAYBE_DEAD = 4,   /* rounds missing */
   SURELY_DEAD = 12, /* then other parents are tried only now and then */
-  SETTLING_ROUNDS = 16
+  SETTLING_ROUNDS = 16,
+  STEPS_PER_MOTE =
+      4, /* what looking at a mote, or at a listed parent, costs in steps up the tree */
+  STEPS_PER_CHOICE = 12
 };
+/* About 0.45 s on a TelosB, whose watchdog bites after 1 s. Only hundreds of motes need as many. */
+#define STEPS_MAX 100000UL
 
 void rehang_begin(void) {
   memset(rehang, 0, sizeof *rehang);
@@ -37,7 +42,9 @@ void rehang_note(uint8_t label, uint8_t missing) {
 
 /* Whether readings sent to `label` would reach the sink. A loose mote's parent is NO_LABEL. */
 static uint8_t leads_to_sink(const uint8_t *missing, const uint8_t *parent, uint8_t label) {
-  while (label && label != NO_LABEL && missing[label] < MAYBE_DEAD) label = parent[label];
+  uint8_t steps = 0;
+  for (; label && label != NO_LABEL && missing[label] < MAYBE_DEAD; steps++) label = parent[label];
+  rehang->steps += steps;
   return !label;
 }
 
@@ -52,6 +59,7 @@ static void hang(uint8_t *parent, uint8_t label, uint8_t above) {
 static uint8_t find_parent(const uint8_t *missing, uint8_t *parent, uint8_t label, uint8_t sound) {
   for (uint8_t choice = 0; choice < plan->links; choice++) {
     uint8_t above = plan_parent(label, choice);
+    rehang->steps += STEPS_PER_CHOICE;
     if (above == NO_LABEL || bit_test(&rehang->failed[label], choice) || !rehang->room[above])
       continue;
     if (!leads_to_sink(missing, parent, above) || (sound && is_lossy(label, above))) continue;
@@ -61,21 +69,30 @@ static uint8_t find_parent(const uint8_t *missing, uint8_t *parent, uint8_t labe
   return 0;
 }
 
+static uint8_t goes_on(uint8_t label) {
+  if (label == plan->motes || rehang->steps >= STEPS_MAX) return 0;
+  rehang->steps += STEPS_PER_MOTE;
+  return 1;
+}
+
 /* Finds parents for the children of `dead`. Where none of them can have one, a mote further down
  * leaves the subtree first, and they hang from it. */
 static void move_children(const uint8_t *missing, uint8_t *parent, uint8_t dead) {
+  rehang->steps = 0;
   for (uint8_t moved = 1; moved;) {
     uint8_t left = moved = 0;
-    for (uint8_t label = 1; label < plan->motes; label++) {
+    for (uint8_t label = 1; goes_on(label); label++) {
       if (parent[label] != dead) continue;
       if (find_parent(missing, parent, label, 0))
         moved = 1;
       else
         left = 1;
     }
-    for (uint8_t label = 1; left && !moved && label < plan->motes; label++) {
+    for (uint8_t label = 1; left && !moved && goes_on(label); label++) {
       uint8_t above = parent[label];
-      while (above && above != dead && above != NO_LABEL) above = parent[above];
+      uint8_t steps = 0;
+      for (; above && above != dead && above != NO_LABEL; steps++) above = parent[above];
+      rehang->steps += steps;
       moved = above == dead && find_parent(missing, parent, label, 0);
     }
   }

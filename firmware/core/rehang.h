@@ -8,6 +8,7 @@
 #include "tree.h"
 
 typedef struct {
+  uint32_t steps;            /* spent on moving a dead mote's children */
   uint8_t blame[MOTES_MAX];  /* grows with each round lost at the mote's link, and fades */
   uint8_t failed[MOTES_MAX]; /* a bit for each listed parent that the mote has had to leave */
   uint8_t room[MOTES_MAX];   /* for more children, in the tree being made */

@@ -33,7 +33,7 @@ CHANNELS = (15, 20, 25, 26)
 ROUNDS = 128  # of a second each, and a whole number of the times between syncs
 JOINING_ROUNDS, CALMING_ROUNDS = 10, 64
 SIGNIFICANCE = 1e-4
-CYCLES_PER_TICK = 128
+CPU_HERTZ = 2**22
 CPU_MW = 5.4  # 1.8 mA at 3 V, by the TelosB's data sheet
 LONGEST_ACK_TICKS = 10  # from its SFD to the radio being off; any other frame takes over 20
 
@@ -217,16 +217,18 @@ def test_sixteen_motes_outlive_a_jammed_channel_and_a_dead_relay(tmp_path):
     assert sum(whole[20:]) >= 28
 
 
-def test_the_sink_mends_the_deepest_tree_in_time():
-    """Its only child is dead, and it searches a chain of 248 motes for a way out."""
-    chain = {mote: mote - 1 for mote in range(2, wire.MOTES_MAX + 1)}
-    plan = retry_plan(Tree(SINK, chain), air_of(dict.fromkeys(chain.items(), 1.0)), bound=2)
+@pytest.mark.parametrize("motes", [40, wire.MOTES_MAX])
+def test_the_sink_mends_the_deepest_tree_before_its_watchdog_bites(motes):
+    """Its only child is dead, and only the far end of the chain has another way to it."""
+    chain = {mote: mote - 1 for mote in range(2, motes + 1)}
+    air = air_of(dict.fromkeys(chain.items(), 0.9) | {(motes, SINK): 1.0})
+    plan = retry_plan(Tree(SINK, chain), air, bound=2)
     with Emulation(1) as emulation:
         emulation.tell("watch", SINK, addresses(FIRMWARE / "telosb.elf")["mote_on_radio_done"])
         settings = start_plan(emulation, plan, flags=wire.RunFlag.ADAPT, period=0)
         emulation.link.sleep(40.5 * settings.period_ticks / wire.TICKS_PER_SECOND)
-        longest = max(int(cycles) for _, cycles in emulation.tell("calls", SINK)) / CYCLES_PER_TICK
-        print(f"\nthe longest call takes {longest:.0f} ticks")
+        cycles = max(int(cycles) for _, cycles in emulation.tell("calls", SINK))
+        print(f"\nthe longest call takes {cycles / CPU_HERTZ:.2f} s")
         assert len(emulation.events(SINK, messages.Booted)) == 1
         assert len(emulation.events(SINK, messages.Report)) == 40
-    assert longest < schedule.TAIL_TICKS + schedule.TAIL_TICKS_PER_MOTE * wire.MOTES_MAX
+    assert cycles / CPU_HERTZ < 0.6
