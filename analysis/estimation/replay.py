@@ -92,7 +92,8 @@ class Replay:
     simulated: bool
     times: tuple[datetime | None, ...]  # of the surveys scored on
     series: tuple[Series, ...]
-    period_s: float | None = None  # of the days
+    period_s: float | None = None  # of single tries' days
+    retry_period_s: float | None = None
     channels: tuple[int, ...] = ()  # that plans with retries may use
     replan_every: int | None = None  # surveys from one such plan to the next
 
@@ -103,6 +104,7 @@ class Replay:
             "simulated": self.simulated,
             "plans": len(self.times),
             "period_s": self.period_s,
+            "retry_period_s": self.retry_period_s,
             "channels": list(self.channels),
             "replan_every": self.replan_every,
             "times": [time and time.isoformat() for time in self.times],

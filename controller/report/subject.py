@@ -1,8 +1,8 @@
 """What a report is about: a survey and, if there are any, the tree deployed on it and its run."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ...analysis.durations import DAY_S
 from ...analysis.errors import InputError
@@ -16,7 +16,7 @@ from ...db.surveys import list_surveys, load_surveys
 from ..config import load_config
 from ..ops.planning import PlanRequest, Setting, prepare
 from ..ops.planning.links import placed
-from ..ops.planning.schemes import varied
+from ..ops.planning.schemes import at_period_or_slower, varied
 from ..ops.planning.sources import Source, load_source
 from ..ops.trial.arms import arm_runs
 from ..protocol.plan import MotePlan
@@ -31,7 +31,7 @@ class Subject:
 
     @property
     def retries(self) -> bool:
-        return self.deployment is not None and MotePlan(self.deployment.plan).is_rationed
+        return self.deployment is not None and MotePlan(self.deployment.plan).shape.retries
 
     @property
     def as_deployed(self) -> Setting:
@@ -121,12 +121,9 @@ def _deployed(store: Store, request: PlanRequest, run: Run, deployment: Deployme
 
 def _at_its_period(setting: Setting, deployment: Deployment) -> Setting:
     request, planned = setting.request, deployment.solution
-    request = replace(request, adapt=request.adapt or planned.get("adapt", False))
-    with suppress(InputError):  # its survey may be gone, or alone too poor for that period
-        timed = varied(setting, replace(request, period=request.period or planned.get("period_s")))
-        if timed.operation:
-            return timed
-    return varied(setting, request)
+    period, adapt = request.period or planned.get("period_s"), planned.get("adapt", False)
+    request = replace(request, period=period, adapt=request.adapt or adapt)
+    return at_period_or_slower(partial(varied, setting), request)
 
 
 def _planned_on(store: Store, deployment: Deployment) -> Source:

@@ -18,6 +18,7 @@ from .request import PlanRequest
 from .schemes import varied
 from .setting import Setting, bounds_of, prepare, required_rounds
 from .sources import load_sources
+from .too_long import why_too_long
 
 if TYPE_CHECKING:
     from ....db import Store
@@ -108,6 +109,13 @@ def advise(request: PlanRequest, store: "Store | None" = None) -> Advice:
     ]
     seconds = request.time_limit / (2 * len(settings))
     tried = [_choice(setting, base.sink, request, seconds) for setting in settings]
+    if tried[0].tree is None and request.lifetime_s:
+        reason = why_too_long(
+            varied(base, request, model=_model(base, base.sink, request)),
+            bounds,
+            request.lifetime_s,
+        )
+        tried[0] = replace(tried[0], reason=reason or tried[0].reason)
     channels = _best_first(tried)
     setting, sinks = channels[0].setting, channels[:1]
     for sink in _likeliest_sinks(setting.planned_on):

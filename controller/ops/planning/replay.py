@@ -18,7 +18,7 @@ from ....analysis.survey import Survey
 from .planned import PlannedTree
 from .planner import plan_on
 from .request import PlanRequest
-from .schemes import days_of, etx_plan, usual_channel, varied
+from .schemes import at_period_or_slower, days_of, etx_plan, usual_channel, varied
 from .setting import Setting, bounds_of, prepare
 from .sources import Source, load_channels, load_source, load_sources
 
@@ -62,26 +62,31 @@ def replay_channels(
     else:
         sources = [load_source(request, store, _MOST_SURVEYS)]
     sources.sort(key=lambda source: source.surveys[-1].channel or 0)
-    return [_single_tries(prepare(request, store, each), start, progress) for each in sources]
+    settings = (prepare(request, store, source) for source in sources)
+    return [_single_tries(each, _at_first(each, start, request), progress) for each in settings]
 
 
-def _single_tries(setting: Setting, start: int | None, progress: Progress | None) -> Replayed:
-    history, request = setting.history, setting.request
-    known = first_plan(len(history), start)
-    # A lifetime in days, "max" and "aaml" depend on the links, so must not see a later survey.
-    past = _of_all_motes(history[:known], setting) if request.lifetime_s else history[:known]
-    first = varied(setting, request, history=past)
+def _at_first(setting: Setting, start: int | None, request: PlanRequest) -> Setting:
+    """A lifetime in days, "max" and "aaml" depend on the links, so must not see a later survey."""
+    past = setting.history[: first_plan(len(setting.history), start)]
+    if request.lifetime_s or request.period:
+        past = _of_all_motes(past, setting)
+    return varied(setting, request, history=past)
+
+
+def _single_tries(setting: Setting, first: Setting, progress: Progress | None) -> Replayed:
+    history, request = setting.history, first.request
     bounds = bounds_of(first, request)
     played = replay(
         history,
         setting.sink,
         bounds,
         model=first.model,
-        start=known,
+        start=len(first.history),
         time_limit=request.time_limit,
         progress=progress and partial(progress, setting.survey.channel),
     )
-    priced = first if request.lifetime_s else setting
+    priced = first if first.survey.motes == setting.survey.motes else setting
     series = (
         replace(each, days=tuple(days_of(priced, tree) for tree in each.trees))
         for each in played.series
@@ -99,7 +104,7 @@ def _both_schemes(
 ) -> Replayed:
     sources = _as_sweeps(load_channels(request, store))
     home = usual_channel(sources)
-    single = prepare(request, store, sources[home])
+    single = prepare(replace(request, period=None), store, sources[home])
     histories = {ch: _of_all_motes(each.surveys, single) for ch, each in sources.items()}
     known = range(first_plan(len(single.history), start), len(single.history))
     every = every or math.ceil(len(known) / _MOST_RETRY_PLANS)
@@ -124,11 +129,12 @@ def _both_schemes(
             each += _outcomes(plans.get(method), later)
         if progress:
             progress(None, turn.stop - known.start, len(known))
-    single = varied(single, replace(single.request, period=request.period))
-    replayed = _single_tries(single, start, progress)
+    paper = replace(single.request, period=request.period)
+    at_first = at_period_or_slower(partial(_at_first, single, start), paper)
+    replayed = _single_tries(replace(single, warnings=at_first.warnings), at_first, progress)
     series = (*replayed.replay.series, *(series_of(*each) for each in outcomes.items()))
     played = replace(replayed.replay, series=series, channels=(*sources,), replan_every=every)
-    return replace(replayed, replay=played)
+    return replace(replayed, replay=replace(played, retry_period_s=request.period))
 
 
 def _plan_both(knowing: Callable[[], Setting], channel: int) -> dict[str, PlannedTree]:

@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ....analysis import comparison, solvers
 from ....analysis.comparison import Score
 from ....analysis.durations import DAY_S, days
+from ....analysis.errors import InputError
 from ....analysis.retries.least_etx import least_etx
 from ....analysis.solvers import Bounds, Frontier, Problem, Solution
 from ....analysis.survey import DEFAULT_CHANNEL, cost_of
@@ -23,7 +24,13 @@ from .with_retries import retry_problem
 if TYPE_CHECKING:
     from ....db import Store
 
-_PLAN_KEYS = ("links", "expected_reliability", "expected_interval", "required_lifetime_days")
+_PLAN_KEYS = (
+    "links",
+    "period_s",
+    "expected_reliability",
+    "expected_interval",
+    "required_lifetime_days",
+)
 # The frontier's lifetimes leave the weakest mote this many more sends a round than the longest.
 _MORE_SENDS = (0, 0.5, 1, 1.5, 2, 3, 4, 6)
 _NO_GAIN = 0.001  # in reliability
@@ -40,6 +47,21 @@ def varied(setting: Setting, request: PlanRequest, **changes: Any) -> Setting:
     return other
 
 
+def at_period_or_slower(make: Callable[[PlanRequest], Setting], request: PlanRequest) -> Setting:
+    """For single tries beside another plan, whose period may be too short for one poor channel."""
+    try:
+        setting = make(request)
+        setting.operation.shape.period(request.period)
+    except InputError:
+        setting = make(replace(request, period=None))
+        warning = (
+            f"Single tries on one channel need a period of {setting.operation.period_s:g} s. "
+            f"Their days are at that, and those of the other plans at {request.period:.4g} s."
+        )
+        return replace(setting, warnings=[*setting.warnings, warning])
+    return setting
+
+
 def usual_channel(sources: Mapping[int, Source]) -> int:
     """The one for the schemes that have only one."""
     return DEFAULT_CHANNEL if DEFAULT_CHANNEL in sources else next(iter(sources))
@@ -52,7 +74,8 @@ def prepare_both(request: PlanRequest, store: "Store | None") -> tuple[Setting, 
     retrying = prepare(request, store)
     source = retrying.sources[usual_channel(retrying.sources)]
     last = replace(source, surveys=source.surveys[-1:], ids=source.ids[-1:])
-    return prepare(replace(request, period=retrying.operation.period_s), store, last), retrying
+    request = replace(request, period=retrying.operation.period_s)
+    return at_period_or_slower(lambda each: prepare(each, store, last), request), retrying
 
 
 def days_of(setting: Setting, tree: Tree | None) -> float | None:

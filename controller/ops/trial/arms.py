@@ -11,6 +11,7 @@ from ....analysis.errors import InputError
 from ....analysis.intervals import mean_margin, share_interval
 from ....db import Store, rounds, runs
 from ....db.deployments import load_deployment
+from ...protocol.plan import MotePlan
 from ..power import round_energies, run_energy
 from ..power.accounting import RunEnergy
 
@@ -76,8 +77,9 @@ def _arm(store: Store, run: runs.Run) -> Arm:
     weakest = next(each for each in energy.motes if each.mote == energy.lifetime.mote)
     # The summary of a run that was killed is from before its last rounds.
     summary = run.summary if run.summary.get("rounds") == len(outcomes) else {}
+    scheme = f"{algorithm} with retries" if MotePlan(deployment.plan).shape.retries else algorithm
     return Arm(
-        label=run.label or runs.load_run(store, deployment.run_id).label or algorithm,
+        label=run.label or runs.load_run(store, deployment.run_id).label or scheme,
         algorithm=algorithm,
         run=run.id,
         deployment=deployment.id,

@@ -129,6 +129,19 @@ def test_a_replay_pairs_the_surveys_of_channels_that_have_unequally_many(cli):
     assert float(row[3]) > 0.5
 
 
+def test_single_tries_get_a_longer_period_if_their_channel_cannot_carry_the_time(tmp_path):
+    deaf = {(ch, a, b): 0 if (ch, b) == (26, 4) else p for (ch, a, b), p in sweep(0).items()}
+    request = PlanRequest(write(tmp_path, [deaf]), **RETRIES | {"period": 0.5})
+    single, retrying = schemes.prepare_both(request, None)
+    assert (single.operation.period_s, retrying.operation.period_s) == (1, 0.5)
+    assert "need a period of 1 s" in single.warnings[-1]
+
+
+def test_advice_names_the_days_that_can_be_had(tmp_path):
+    request = PlanRequest(write(tmp_path, [sweep(0)]), lifetime="200d", period=2)
+    assert advise(request).current.reason == plan_tree(request).solution.reason
+
+
 def test_replay_refuses_options_that_do_not_go_together():
     with pytest.raises(InputError, match="--all-channels"):
         replay_channels(PlanRequest(tries=2), every_channel=True)
