@@ -1,6 +1,5 @@
 """The demo: the three commands of a real job, on the mock, without and with retries."""
 
-import math
 import os
 from dataclasses import replace
 from functools import partial
@@ -26,6 +25,7 @@ from .output import print_table, warn
 _NO_CONFIG = Path(os.devnull)  # a testbed.toml in this folder describes other motes
 _CHANNELS, _TRIES = (15, 20, 25, 26), 4
 _SCHEMES = "One try on one channel, as in the paper", "Up to four tries on four channels"
+_LIFETIME = "65d"  # about what the paper's tree lasts there
 _SWEEP = BeaconSettings(count=100, channels=_CHANNELS)
 
 
@@ -38,12 +38,11 @@ def run_demo(store: Store, report: Path, seed: int, *, quiet: bool) -> dict[str,
         paper = job(BeaconSettings(), "", PlanRequest(config=_NO_CONFIG), "")
         write_report(store, report, PlanRequest(config=_NO_CONFIG), run=paper["monitor"]["run"])
         channels = ",".join(map(str, _CHANNELS))
-        lifetime = f"{math.ceil(paper['deploy_tree']['lifetime_days'])}d"
         retries = job(
             _SWEEP,
             f" --channel {channels} --count {_SWEEP.count}",
-            PlanRequest(config=_NO_CONFIG, channels=channels, tries=_TRIES, lifetime=lifetime),
-            f" --channels {channels} --tries {_TRIES} --lifetime {lifetime}",
+            PlanRequest(config=_NO_CONFIG, channels=channels, tries=_TRIES, lifetime=_LIFETIME),
+            f" --channels {channels} --tries {_TRIES} --lifetime {_LIFETIME}",
         )
     schemes = [_measured("paper", paper, store), _measured("retries", retries, store)]
     if not quiet:

@@ -28,7 +28,8 @@ def lifetime_cell(rounds: float | None) -> str:
 
 
 def days_cell(lifetime: float | None) -> str:
-    return "-" if lifetime is None else days(lifetime * DAY_S).removesuffix(" days")
+    text = "-" if lifetime is None else days(lifetime * DAY_S).removesuffix(" days")
+    return f"{text}.0" if text.isdecimal() else text
 
 
 def days_key(setting: "Setting") -> list[str]:

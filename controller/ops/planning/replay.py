@@ -117,6 +117,7 @@ def _both_schemes(
 
     request = replace(request, period=knowing(known.stop).operation.period_s)
     outcomes: dict[str, list[Outcome]] = {"etx": [], "retries": []}
+    reasons = {}
     for first in known[::every]:
         plans, turn = (
             _plan_both(partial(knowing, first), home),
@@ -127,11 +128,15 @@ def _both_schemes(
         ]
         for method, each in outcomes.items():
             each += _outcomes(plans.get(method), later)
+            if not each[-1].tree:
+                why = plans[method].solution.reason if plans else "The slots did not fit --period."
+                reasons[method] = f"The last time that {method} had no tree: {why}"
         if progress:
             progress(None, turn.stop - known.start, len(known))
     paper = replace(single.request, period=request.period)
     at_first = at_period_or_slower(partial(_at_first, single, start), paper)
-    replayed = _single_tries(replace(single, warnings=at_first.warnings), at_first, progress)
+    single = replace(single, warnings=[*at_first.warnings, *reasons.values()])
+    replayed = _single_tries(single, at_first, progress)
     series = (*replayed.replay.series, *(series_of(*each) for each in outcomes.items()))
     played = replace(replayed.replay, series=series, channels=(*sources,), replan_every=every)
     return replace(replayed, replay=replace(played, retry_period_s=request.period))
