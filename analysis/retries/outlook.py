@@ -27,6 +27,7 @@ _UNSEEN_SURVEYS, _UNSEEN_ALWAYS = 0.5, 0.05
 _SPREAD, _FADE, _OUTAGE = 0.4, 0.4, 0.2
 _FADED = 0.9  # a link that fades is as good as three hops of its own PRR times this
 _JAM_SHARE = 0.12  # of the future, for a plan that must outlive any one channel
+_LEFT, _POOR_SPELL = 0.98, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +163,8 @@ def with_surprises(past: Outlook, unseen: float, jammed: float = 0.0) -> Outlook
     """
     forward, back = past.mean(past.forward), past.mean(past.back)
     count = len(forward)
+    # The channels that are left after a jam have their bad spells too, which a mean hides.
+    left = _LEFT * forward**_POOR_SPELL if jammed else forward
     scenarios = [
         *(
             (np.minimum(forward, f), np.minimum(back, b))
@@ -169,7 +172,7 @@ def with_surprises(past: Outlook, unseen: float, jammed: float = 0.0) -> Outlook
         ),
         (np.minimum(forward, back),) * 2,
         ((_FADED * forward) ** 3, (_FADED * back) ** 3),
-        *((forward * alive[:, None], back * alive[:, None]) for alive in 1 - np.eye(count)),
+        *((left * alive[:, None], back * alive[:, None]) for alive in 1 - np.eye(count)),
     ]
     # With one channel, losing it would cost every link alike and say nothing.
     outage = (unseen * _OUTAGE + jammed) / count if count > 1 else 0.0

@@ -180,11 +180,14 @@ def _as_plan(problem: RetryProblem, knapsacks: Knapsacks, choice: Ints) -> Retry
     room = np.floor(freed / (prices.heard + prices.ack_sent) + ROUNDING).clip(0, len(motes))
     bounds = np.minimum(child_counts(parents) + room.astype(np.int64), knapsacks.caps)
 
+    # Blind tries deliver the same, so without a lifetime nothing else would rule their waste out.
+    unlimited = np.isinf(knapsacks.budgets).all()
+
     def as_choice(option: int) -> Choice:
         places = options.places[option]
         tries = Tries(
             tuple(channels[place] for place in places[places >= 0]),
-            bool(options.acknowledged[option]),
+            bool(options.acknowledged[option] or (unlimited and places[1:].max(initial=-1) >= 0)),
         )
         return Choice(
             motes[options.parent[option]], tries, bool(options.cost[option] > cost_of(1 - _LOSSY))

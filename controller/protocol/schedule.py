@@ -23,6 +23,8 @@ MARK_TICKS = 164
 BEACON_INTERVAL_MIN_TICKS = 262
 
 LONGEST_PERIOD_S = 3600
+WAKE_SPACING_S = 0.012  # half of a dozing mote's glance
+_CROWD = 48
 FIRST_MARKED_ROUND = 9
 # An FTDI bridge holds bytes for up to 16 ms, once on the sink's line and once on the mote's.
 _HOST_TIMED_GUARD_TICKS = 1100
@@ -32,6 +34,11 @@ _SLACK_PPM, _SLACK_TICKS = 15.3, 1  # as in firmware/core/sync.c, for a mote in 
 
 def ticks(seconds: float) -> int:
     return round(seconds * TICKS_PER_SECOND)
+
+
+def spaced(seconds: float, motes: int) -> int:
+    """Ticks between a mote's calls: more in a crowd, whose calls would collide."""
+    return ticks(seconds * max(1, motes / _CROWD))
 
 
 def require_period(seconds: float | None) -> None:

@@ -57,21 +57,22 @@ def run(network, known, request, count, *, via="usb", events=(), resolve_every=N
     with tempfile.TemporaryDirectory() as folder, open_store(f"{folder}/x.db") as store:
         surveys.import_surveys(store, known)
         planned = plan_tree(PlanRequest(**request), store)
-        wired = [p for m, p in network.ports.items() if via == "usb" or m == planned.tree.sink]
+        motes = planned.tree.labelled_motes
+        wired = [network.ports[mote] for mote in (motes if via == "usb" else motes[:1])]
         fleet = muster(Motes(wired, network.clock))
         assert deploy(fleet, store, planned, via=via).status == "done"
         marks = []
 
         def note(progress):
             if progress.joined is None and progress.totals.recorded in (1, count):
-                marks.append((network.clock.time, {m: network.joules(m) for m in network.ports}))
+                marks.append((network.clock.time, {m: network.joules(m) for m in motes}))
                 for after, action in events if len(marks) == 1 else ():
                     network.at(network.clock.now() + after, partial(action, network, planned))
 
         result = monitor(fleet, store, MonitorSettings(count, resolve_every=resolve_every), note)
         (start, before), (end, after) = marks[0], marks[-1]
         watts = max(after[mote] - before[mote] for mote in after) / (end - start)
-        dead, size = result.totals.survival.dead, len(network.ports)
+        dead, size = result.totals.survival.dead, len(motes)
         complete = [
             (each.count or 0) >= size - sum(each.number >= since for since in dead.values())
             for each in rounds.load_rounds(store, result.run, motes=False)
@@ -128,6 +129,7 @@ def jam_26(network, planned):
 FIXED = Case(RETRIES | {"lifetime": "88d"})
 ADAPTING = Case(RETRIES | {"lifetime": "75d", "adapt": True})
 GRENOBLE = {"source": "6tisch_grenoble.k7.gz", "known": range(6)}
+DEAF = {"exclude": [7]}  # it hears nothing after the third survey
 CASES = {
     "paper": Case({"period": 2, "max_children": 2}),
     "paper-1s": Case({"period": 1, "max_children": 2}, most_surveys=20),
@@ -146,9 +148,11 @@ CASES = {
     "jam": replace(ADAPTING, event=jam_26),
     "later": replace(FIXED, known=range(30, 45)),
     "wifi": Case(FIXED.request | {"channels": (11, 14, 19, 24)}),
-    "grenoble": replace(FIXED, **GRENOBLE),
-    "grenoble-wifi": Case(FIXED.request | {"channels": (11, 13, 22, 23)}, **GRENOBLE),
-    "grenoble-wifi-adapt": Case(ADAPTING.request | {"channels": (11, 13, 22, 23)}, **GRENOBLE),
+    "grenoble": Case(FIXED.request | DEAF, **GRENOBLE),
+    "grenoble-wifi": Case(FIXED.request | DEAF | {"channels": (11, 13, 22, 23)}, **GRENOBLE),
+    "grenoble-wifi-adapt": Case(
+        ADAPTING.request | DEAF | {"channels": (11, 13, 22, 23)}, **GRENOBLE
+    ),
 }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ....analysis import radio
 from ....analysis.errors import RunError
+from ...protocol import schedule
 from ...protocol.radio_survey import ROUNDS_MAX, Pass, Tally, TallyEntry
 from ...protocol.wire import (
     MOTES_MAX,
@@ -20,7 +21,7 @@ from ...protocol.wire import (
 )
 from ..fleet import Fleet
 from .counts import LinkCounts
-from .reach import WAKE_SPACING_S, Reach
+from .reach import Reach
 from .results import BeaconCost, BeaconProgress, Mishap
 from .settings import BeaconSettings
 
@@ -256,5 +257,5 @@ def _joules(seconds: float, cycles: int, wakes: int) -> float:
     """A mote listens all through a survey, but for its turns and its calls to wake others."""
     listening = max(0.0, seconds - wakes * WAKE_SECONDS - cycles * _DEAF_S_A_CYCLE)
     turns = cycles * (radio.sending(radio.PACKET_BYTES) + np.array([0, 0, 1]))
-    calls = wakes * WAKE_SECONDS / WAKE_SPACING_S * radio.sending(_WAKE_BYTES)
+    calls = wakes * WAKE_SECONDS / schedule.WAKE_SPACING_S * radio.sending(_WAKE_BYTES)
     return radio.Draw().joules(turns + calls + np.array([0, listening, 0]))

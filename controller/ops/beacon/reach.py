@@ -7,15 +7,22 @@ from typing import TypeVar
 from ...protocol import messages, schedule
 from ...protocol.messages import Booted, Dialogue, Failure, Refused, Relayed, RoundsLeft
 from ...protocol.radio_survey import TIME_KEEPS_S, Tally, parse_tally, tally_question
-from ...protocol.wire import HELLOS, TALLY_CELLS, WAKE_SECONDS, Outcome, Phase, Result, State
+from ...protocol.wire import (
+    HELLOS,
+    TALLY_CELLS,
+    TICKS_PER_SECOND,
+    WAKE_SECONDS,
+    Outcome,
+    Phase,
+    Result,
+    State,
+)
 from ...transport.link import PATIENCE
 from ..fleet import Fleet
 from .routes import Routes
 
 T = TypeVar("T")
 
-WAKE_SPACING_S = 0.012  # half of a dozing mote's glance
-_CROWD = 48  # motes; where there are more, their calls are spaced out so as not to collide
 _HELLO_SPACING_S = 0.5
 _FAREWELL_SPACING_S = 0.0625
 _PATHS_TRIED = 6
@@ -25,10 +32,6 @@ _HELLO_WAITS = 30  # of half a second, for a mote that woke late
 _LOOK_EVERY = 0.05
 _ASK_AGAIN_AFTER = 0.5  # the answer's event may have been lost on the serial line
 _PASS_SILENCE = 5.0
-
-
-def _spread(spacing: float, crowd: int) -> float:
-    return spacing * max(1, crowd / _CROWD)
 
 
 class Reach:
@@ -86,10 +89,10 @@ class Reach:
         if self.in_pass:
             self.fleet.warn(f"Waiting {TIME_KEEPS_S} s for the motes to give up their turns.")
             self.outwait_pass()
-        spacing = _spread(_FAREWELL_SPACING_S, crowd)
-        self._call(messages.census(0, schedule.ticks(spacing)))
+        spacing = schedule.spaced(_FAREWELL_SPACING_S, crowd)
+        self._call(messages.census(0, spacing))
         for _ in range(4 * HELLOS):
-            self.wait(spacing)
+            self.wait(spacing / TICKS_PER_SECOND)
             if self._call(messages.status()).state != State.SURVEYING:
                 return
 
@@ -156,7 +159,7 @@ class Reach:
 
     def _wake(self, crowd: int) -> None:
         self.channel = self._call(messages.census(0, 0))
-        spacing = schedule.ticks(_spread(WAKE_SPACING_S, crowd))
+        spacing = schedule.spaced(schedule.WAKE_SPACING_S, crowd)
         self._call(messages.stop())
         with suppress(Refused):  # a hello has drawn it into a survey again; the census follows
             self._call(messages.wake(self.fleet.fresh_id(), self.channel, spacing))

@@ -72,7 +72,7 @@ class MonitorSettings:
     def departure_from(self, deployment: Deployment) -> str:
         """A warning if the lifetime was planned for another period, or without repair."""
         planned, retries = deployment.solution, MotePlan(deployment.plan).is_rationed
-        if not (planned.get("required_lifetime_days") or retries):
+        if "period_s" not in planned or not (planned["required_lifetime_days"] or retries):
             return ""
         differing = []
         if self.period and schedule.ticks(self.period) != schedule.ticks(planned["period_s"]):

@@ -18,7 +18,6 @@ _WIRED_SECONDS = 60
 _FEWEST_ROUNDS = 16
 _WEAK_LINK_ROUNDS = 48
 _CALMING_BEATS, _BEAT_SECONDS = 4, 8  # as in firmware/core/run.c; a beat is seldom longer
-_WAKE_SPACING_S = 0.012  # half of a dozing mote's glance; more where so many calls would collide
 _SLOWEST_EMULATOR = 50  # of our seconds for one of its own
 _RESCUE_AFTER = 64  # rounds for which a battery mote is missing
 _LONGEST_WAIT_SECONDS = 900
@@ -92,7 +91,7 @@ def settle(run: AirRun, rounds: Iterator[Gathered]) -> None:
 def wake_motes(fleet: Fleet, deployment: Deployment) -> None:
     """Have the sink rouse battery motes that doze, and bring them to the deployment's channel."""
     motes, sink = len(deployment.tree.labelled_motes), deployment.tree.sink
-    spacing = schedule.ticks(max(_WAKE_SPACING_S, motes * _WAKE_SPACING_S / 48))
+    spacing = schedule.spaced(schedule.WAKE_SPACING_S, motes)
     call = messages.wake(fleet.fresh_id(), deployment.channel, spacing)
     if fleet.ask([sink], lambda _: call):
         # By the sink's clock, which in an emulator is not ours.

@@ -134,7 +134,8 @@ class Catalogue:
     def _other_boards(self, entry: Entry, reference: Entry) -> bool:
         ours, theirs = self._serials_of(reference.run), self._serials_of(entry.run)
         common = ours.keys() & theirs.keys()
-        return 2 * sum(ours[mote] != theirs[mote] for mote in common) > len(common)
+        # A survey by radio knows only the sink's number, and one swapped board proves nothing.
+        return 2 * sum(ours[mote] != theirs[mote] for mote in common) > max(2, len(common))
 
     def _serials_of(self, run: int) -> Mapping[int, str]:
         if self.store and run not in self._serials:

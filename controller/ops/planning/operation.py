@@ -8,9 +8,12 @@ from typing import Self
 
 import numpy as np
 
+from ....analysis.errors import InputError
 from ....analysis.lifetime import EnergyModel, MoteCosts
 from ....analysis.radio import PACKET_BYTES, Draw, listening, sending
 from ....analysis.retries.options import Prices
+from ....analysis.solvers.explain import go_without
+from ....analysis.solvers.problem import name_motes
 from ....analysis.survey import Floats
 from ....analysis.sync_tree import hopping_sync_tree
 from ....analysis.tree import Tree
@@ -42,7 +45,15 @@ class Operation:
         while request.period and shape.tries > 1 and shape.shortest_period > ticks(request.period):
             shape = replace(shape, tries=shape.tries - 1)
         cautious = Draw(*(each * _MARGIN for each in astuple(draw)))
-        period = shape.period(request.period)
+        try:
+            period = shape.period(request.period)
+        except InputError as error:
+            if not (timed := [motes[label] for label in sync.host_timed]):
+                raise
+            raise InputError(
+                f"{error} They are so wide because the sink's time cannot get to "
+                f"{name_motes(timed)} by radio; or {go_without(timed)}."
+            ) from None
         return cls(motes, hops, prr[:hops].mean(axis=0), shape, period, request.adapt, cautious)
 
     @property

@@ -27,7 +27,8 @@ def add_retries(
         found = plan_retries(problem, budget, kept)
         on_last = found
         if found.plan and not problem.measured:
-            on_last = plan_retries(replace(problem, measured=True), budget.part(work=_BOUND_WORK))
+            measured = replace(problem, measured=True)
+            on_last = plan_retries(measured, budget.part(work=_BOUND_WORK), found.plan.tree)
     if found.plan is None:
         status: Status = "infeasible" if found.lower_bound == math.inf else "unknown"
         return PlannedTree(setting, bounds, Solution(single.algorithm, status))
