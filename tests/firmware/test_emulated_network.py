@@ -97,7 +97,7 @@ def test_the_cli_surveys_deploys_and_monitors_sixteen_motes(cli):
         survey = cli.json("beacon", "--count", beacons, *ports)
         deployment = cli.json("deploy-tree", "--max-children", 2, *ports)
         meter = DutyMeter(emulation)
-        milestones = {STEADY: meter.read, STEADY + 128: meter.read}
+        milestones = {8: meter.read, rounds + 2: meter.read}  # about those that are recorded
         run, _ = monitor(cli, emulation, ["--rounds", rounds, *ports], milestones)
         assert emulation.warnings() == []
         assert all(emulation.state(mote).uart_losses == 0 for mote in MOTES)
