@@ -86,13 +86,12 @@ void run_set_flags(uint8_t flags, uint32_t beat) {
 
 void run_heard_calm(uint8_t calm) { run->calm = calm; }
 
-/* The time between syncs doubles step by step, as the motes learn how their crystals drift. It
- * stays within half of the time that they have had for that, so that one missed sync does no harm.
- */
+/* The time between syncs doubles step by step, as the motes learn how their crystals drift. With
+ * retries it does so half as fast, since a sync on a link's worst channel is often missed. */
 uint8_t run_syncs_in(uint32_t beat) {
   uint16_t mask = run->sync_mask;
   if (run_is_eager() || run->calm < CALMING_BEATS) return 1;
-  while (run->calm < 255 && 2 * mask >= run->calm) mask >>= 1;
+  while (run->calm < 255 && (mask << plan->retries) >= run->calm) mask >>= 1;
   return !(beat & mask);
 }
 
