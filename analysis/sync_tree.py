@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -46,11 +47,12 @@ def prr_among(survey: Survey, motes: Sequence[int]) -> Floats:
     return prr
 
 
-def hopping_sync_tree(by_channel: Floats) -> tuple[SyncTree, int]:
-    """From [channel, sender, receiver], the best channel first. Sync hops over four of them, or
-    over two if the others are so poor that it would be needed more often. Returns how many."""
-    counts = dict.fromkeys(min(count, len(by_channel)) for count in (HOPS, 2))
-    trees = ((sync_tree(_if_jammed(by_channel[:count])), count) for count in counts)
+def hopping_sync_tree(by_channel: Floats) -> tuple[SyncTree, list[int]]:
+    """From [channel, sender, receiver], the best channel first. Sync hops over the best four, or
+    over two of those if it is then needed less often. Also returns the places of its channels."""
+    best = range(min(HOPS, len(by_channel)))
+    choices = dict.fromkeys([tuple(best), *combinations(best, 2)])
+    trees = ((sync_tree(_if_jammed(by_channel[[*hops]])), [*hops]) for hops in choices)
     return max(trees, key=lambda each: (-len(each[0].host_timed), each[0].seconds))
 
 

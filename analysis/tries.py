@@ -32,12 +32,12 @@ class RetryPlan:
     choices: Mapping[int, Sequence[Choice]]  # the tree's link first, then others for repair
     bounds: Mapping[int, int]  # the most children that repair may give each mote
     channels: Sequence[int]  # the best first
-    hop_count: int = HOPS
+    hop_places: Sequence[int] = range(HOPS)  # in `channels`
 
     @property
     def hops(self) -> Sequence[int]:
         """The channels on which control frames take turns."""
-        return self.channels[: self.hop_count]
+        return [self.channels[at] for at in self.hop_places if at < len(self.channels)]
 
     @property
     def links(self) -> dict[tuple[int, int], Tries]:

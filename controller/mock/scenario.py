@@ -81,7 +81,7 @@ def _scenario_air(
     document: Mapping[str, Any], file: Path, channel: int | None
 ) -> tuple[Air, list[Cue]]:
     names = document.get("air")
-    if names == ["dfl"]:
+    if [name.lower() for name in names or ()] == ["dfl"]:
         return dfl_air(), []
     if not names:
         raise InputError(f'{file}: set air = "dfl", or to a link file or a list of them.')

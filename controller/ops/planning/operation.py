@@ -23,14 +23,17 @@ from ...protocol.schedule import ACK_GUARD_TICKS, RoundShape, ticks
 from .request import PlanRequest
 
 # A lifetime is a promise, so it allows for the model's error against the mock's radio states
-# (docs/measurements/lifetime.md): a little on everything, and more on what luck decides.
-_MARGIN, _UPKEEP_MARGIN = 1.01, 1.03
+# (docs/measurements/lifetime.md), and a little more on what luck decides.
+_UPKEEP_MARGIN = 1.03
+_FIXED_MARGIN = 1.022  # also covers the closer syncs with which a run starts
+_PROBING_MARGIN = 1.005  # the model overstates probes
+_RETRY_MARGIN = 1.01  # motes hold themselves to their allowance
 
 
 @dataclass(frozen=True, eq=False)
 class Operation:
     motes: list[int]  # by label
-    hops: int  # channels that control frames use
+    hops: list[int]  # the places of the channels that control frames use
     prr: Floats  # [sender, receiver] by label, as a mean over those
     shape: RoundShape
     period: int  # ticks
@@ -44,7 +47,9 @@ class Operation:
         shape = RoundShape(sync, request.tries, request.retries)
         while request.period and shape.tries > 1 and shape.shortest_period > ticks(request.period):
             shape = replace(shape, tries=shape.tries - 1)
-        cautious = Draw(*(each * _MARGIN for each in astuple(draw)))
+        single = _PROBING_MARGIN if request.adapt else _FIXED_MARGIN
+        margin = _RETRY_MARGIN if request.retries else single
+        cautious = Draw(*(each * margin for each in astuple(draw)))
         try:
             period = shape.period(request.period)
         except InputError as error:
@@ -54,7 +59,7 @@ class Operation:
                 f"{error} They are so wide because the sink's time cannot get to "
                 f"{name_motes(timed)} by radio; or {go_without(timed)}."
             ) from None
-        return cls(motes, hops, prr[:hops].mean(axis=0), shape, period, request.adapt, cautious)
+        return cls(motes, hops, prr[hops].mean(axis=0), shape, period, request.adapt, cautious)
 
     @property
     def period_s(self) -> float:

@@ -167,7 +167,7 @@ class PlannedRetries(PlannedTree):
 
     @property
     def channel(self) -> int:
-        return self.plan.channels[0]
+        return self.plan.hops[0]
 
     @property
     def links(self) -> Mapping[Link, Tries]:

@@ -45,7 +45,7 @@ def add_retries(
         restated(base, cost, on_last.lower_bound),
         None if problem.measured else restated(base, found.cost, found.lower_bound),
         problem=problem,
-        plan=replace(found.plan, hop_count=setting.operation.hops),
+        plan=replace(found.plan, hop_places=setting.operation.hops),
         allowances=_allowances(setting, problem),
     )
 
