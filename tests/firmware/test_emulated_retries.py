@@ -114,6 +114,17 @@ def check_lifetime(planned, outcome):
         f"each mote has {min(shares):.3f} to {max(shares):.3f} of its own forecast"
         f"\nwith the CPU's time while the radio is unpowered: {with_cpu:.1f} days"
     )
+    misreported = max(
+        abs(
+            sum(report.tx_ticks + report.rx_ticks for report in outcome.reports[mote].values())
+            / sum(burst["end"] - min(burst.values()) for burst in outcome.bursts[mote])
+            - 1
+        )
+        for mote in MOTES
+    )
+    print(f"reported radio time is off by at most {misreported:.1%}")
+    assert misreported < 0.03
+    assert min(days.values()) * DAY_S >= planned.setting.request.lifetime_s
     assert min(days.values()) == pytest.approx(expected, rel=0.05)
 
 
