@@ -37,7 +37,7 @@ def retry_plan(
 
     bounds = bound if isinstance(bound, dict) else dict.fromkeys(motes, bound)
     listed = {mote: choices(mote) for mote in tree.parents}
-    plan = RetryPlan(tree, listed, bounds, list(dict.fromkeys(channels)), hops)
+    plan = RetryPlan(tree, listed, bounds, list(dict.fromkeys(channels)), range(hops))
     shape = schedule.RoundShape(sync_tree(prr_among(survey, motes)), len(channels), retries=True)
     return make_retry_plan(plan, shape, dict.fromkeys(motes, allowance))
 
