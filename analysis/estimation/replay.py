@@ -112,7 +112,7 @@ class Replay:
         }
 
 
-class Outcome(NamedTuple):
+class Replanned(NamedTuple):
     """Of one plan, on the survey after it."""
 
     tree: Tree | None = None
@@ -162,7 +162,7 @@ def replay(
             raise KeyboardInterrupt
         return solution.tree
 
-    plans: dict[str, list[Outcome]] = {method: [] for method in methods}
+    plans: dict[str, list[Replanned]] = {method: [] for method in methods}
     for done, count in enumerate(known, 1):
         for method in methods:
             plan = _plan(method, surveys[:count], tree_on)
@@ -177,19 +177,19 @@ def replay(
 
 def _plan(
     method: str, past: Sequence[Survey], tree_on: Callable[[Survey, str], Tree | None]
-) -> Outcome:
+) -> Replanned:
     if method != "estimator":
         tree = tree_on(past[-1], method)
-        return Outcome(tree, tree.reliability(past[-1]) if tree else 0.0)
+        return Replanned(tree, tree.reliability(past[-1]) if tree else 0.0)
     outlook = forecast(past)
     tree = tree_on(outlook.survey if len(past) > 1 else past[-1], "exact")
     if tree is None:
-        return Outcome()
+        return Replanned()
     expected = outlook.expect(tree, surveyed=True)
-    return Outcome(tree, expected.mean, expected.low, expected.high)
+    return Replanned(tree, expected.mean, expected.low, expected.high)
 
 
-def series_of(method: str, outcomes: Sequence[Outcome]) -> Series:
+def series_of(method: str, outcomes: Sequence[Replanned]) -> Series:
     trees, *figures, days = zip(*outcomes, strict=True)
     promised, low, high, delivered = np.array(figures)
     series = Series(

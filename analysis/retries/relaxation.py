@@ -28,7 +28,7 @@ _WORK_A_SOLVE, _WORK_A_PIVOT = 0.5, 0.015  # for each column
 _WORK_AN_ENTRY, _WORK_A_SEPARATION = 0.07, 25  # the second for each mote
 
 
-class Rows:
+class Constraints:
     """The constraints found so far. Those of a node weigh its children's options and its own."""
 
     def __init__(self, problem: Knapsacks) -> None:
@@ -149,7 +149,7 @@ class Rows:
 class Master:
     """The LP on some of the options. HiGHS keeps its basis as rows are added and options barred."""
 
-    def __init__(self, rows: Rows, columns: Ints) -> None:
+    def __init__(self, rows: Constraints, columns: Ints) -> None:
         self.rows, self.columns = rows, columns
         self.used, self.values = columns[:0], np.zeros(0)
         options, count = rows.problem.options, len(columns)
@@ -248,7 +248,7 @@ class Priced:
         return np.minimum.reduceat(self.excess, problem.link_starts)
 
 
-def price(rows: Rows, prices: Floats) -> Priced:
+def price(rows: Constraints, prices: Floats) -> Priced:
     problem, paid = rows.problem, np.flatnonzero(prices > 0)
     row, at, value = rows.entries(np.arange(len(problem.options.cost)), paid)
     weights = problem.options.cost + np.bincount(at, prices[row] * value, len(problem.options.cost))
@@ -265,7 +265,7 @@ def best_of_each_mote(problem: Knapsacks, excess: Floats, among: Ints, count: in
     return ordered[np.arange(len(child)) - np.searchsorted(child, child) < count]
 
 
-def relax(rows: Rows, start: Ints, budget: Budget) -> Iterator[tuple[Priced, Master]]:
+def relax(rows: Constraints, start: Ints, budget: Budget) -> Iterator[tuple[Priced, Master]]:
     """Adds options and rows until the LP needs none, and yields the best prices after each step."""
     problem = rows.problem
     best = priced = price(rows, np.zeros(len(rows.nodes)))

@@ -18,7 +18,7 @@ from ..solvers.outcome import tolerance
 from ..survey import Floats, Ints
 from .annealing import Annealer
 from .knapsacks import Knapsacks
-from .relaxation import Master, Priced, Rows, best_of_each_mote, price, relax
+from .relaxation import Constraints, Master, Priced, best_of_each_mote, price, relax
 
 _WORK_AT_40_MOTES = 2.3e6
 _FIRST_OPTIONS_A_MOTE = 24
@@ -61,7 +61,7 @@ def root_bound(problem: Knapsacks, start: Ints, budget: Budget) -> float:
 
 class _Search:
     def __init__(self, problem: Knapsacks, start: Ints) -> None:
-        self.problem, self.rows = problem, Rows(problem)
+        self.problem, self.rows = problem, Constraints(problem)
         self.best, self.cost = start, problem.cost_of(start)
         self.priced: Priced = price(self.rows, np.zeros(len(self.rows.nodes)))
         self.bound = self.priced.bound

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...analysis.estimation.limits import LimitingLink
-from ..ops.planning.advice import Advice, Choice
+from ..ops.planning.advice import Advice, Alternative
 from ..wording.phrases import counted, mote_cell, share
 from ..wording.tables import Table, cell
 from .output import note, print_json, print_table, warn
@@ -43,13 +43,13 @@ def _others(advice: Advice) -> str:
     return f" and those {' and '.join(others)}" if others else ""
 
 
-def _where(choice: Choice) -> str:
+def _where(choice: Alternative) -> str:
     channel = f"channel {choice.channel}, " if choice.channel else ""
     power = f"power {choice.power}, " if choice.power else ""
     return f"{channel}{power}sink {mote_cell(choice.sink, choice.setting.names)}"
 
 
-def _choice(choice: Choice) -> str:
+def _choice(choice: Alternative) -> str:
     if choice.tree is None:
         return f"{_where(choice)}: {choice.reason}"
     simulated = " on simulated links" if choice.setting.survey.simulated else ""
@@ -71,7 +71,7 @@ def _verdict(advice: Advice) -> str:
     return f"Gain: {share(advice.gain)}{ratio} with {' '.join(flags)}"
 
 
-def _ranking(title: str, choices: Sequence[Choice], current: Choice) -> Table:
+def _ranking(title: str, choices: Sequence[Alternative], current: Alternative) -> Table:
     rows = [
         [
             cell(choice.channel, "d"),
@@ -87,7 +87,7 @@ def _ranking(title: str, choices: Sequence[Choice], current: Choice) -> Table:
     return Table(title, columns, rows, words=(0, 1, 2))
 
 
-def _limits(limits: Sequence[LimitingLink], choice: Choice) -> Table:
+def _limits(limits: Sequence[LimitingLink], choice: Alternative) -> Table:
     names = choice.setting.names
     rows = [
         [

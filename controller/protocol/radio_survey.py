@@ -64,7 +64,7 @@ class TallyEntry(NamedTuple):
     lqi: int = 0
 
 
-class Tally(NamedTuple):
+class SurveyTally(NamedTuple):
     """What one mote has counted, or a page of it."""
 
     phase: int
@@ -82,7 +82,7 @@ def tally_question(cell: int) -> bytes:
     return struct.pack(">BH", Ask.TALLY, cell)
 
 
-def parse_tally(answer: bytes, cell: int) -> Tally | None:
+def parse_tally(answer: bytes, cell: int) -> SurveyTally | None:
     """The page that starts at `cell`; None if it is malformed."""
     try:
         phase, number, total, next_cell = struct.unpack_from(">BHHH", answer)
@@ -97,4 +97,4 @@ def parse_tally(answer: bytes, cell: int) -> Tally | None:
                 cell += gap + 1
     except struct.error:
         return None
-    return Tally(phase, number, total, next_cell, entries)
+    return SurveyTally(phase, number, total, next_cell, entries)

@@ -73,7 +73,7 @@ class Phase(IntEnum):
     LEAVING = 7
 
 
-class Outcome(IntEnum):
+class AskOutcome(IntEnum):
     ANSWERED = 0
     SILENCE = 255
 

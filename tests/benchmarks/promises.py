@@ -149,10 +149,8 @@ CASES = {
     "later": replace(FIXED, known=range(30, 45)),
     "wifi": Case(FIXED.request | {"channels": (11, 14, 19, 24)}),
     "grenoble": Case(FIXED.request | DEAF, **GRENOBLE),
-    "grenoble-wifi": Case(FIXED.request | DEAF | {"channels": (11, 13, 22, 23)}, **GRENOBLE),
-    "grenoble-wifi-adapt": Case(
-        ADAPTING.request | DEAF | {"channels": (11, 13, 22, 23)}, **GRENOBLE
-    ),
+    "grenoble-hearing": Case(FIXED.request | {"exclude": [7, 35]}, **GRENOBLE),
+    "grenoble-adapt": Case(ADAPTING.request | DEAF, **GRENOBLE),
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ....analysis import radio
 from ....analysis.errors import RunError
 from ...protocol import schedule
-from ...protocol.radio_survey import ROUNDS_MAX, Pass, Tally, TallyEntry
+from ...protocol.radio_survey import ROUNDS_MAX, Pass, SurveyTally, TallyEntry
 from ...protocol.wire import (
     MOTES_MAX,
     TALLY_CELLS,
@@ -213,13 +213,13 @@ class Passes:
         self._check_memory(mote, before)
         return before is not None
 
-    def _check_memory(self, mote: int, tally: Tally | None) -> None:
+    def _check_memory(self, mote: int, tally: SurveyTally | None) -> None:
         if tally and tally.phase == Phase.NONE and mote in self._hold_counts:
             self._note(mote, Mishap.REBOOTED)
 
-    def _collect(self, armed: Sequence[int], pass_id: int, this: Pass) -> dict[int, Tally]:
+    def _collect(self, armed: Sequence[int], pass_id: int, this: Pass) -> dict[int, SurveyTally]:
         """The tallies of those motes that vouch for the whole pass."""
-        tallies: dict[int, Tally] = {}
+        tallies: dict[int, SurveyTally] = {}
         for _ in range(2):  # the paths have had time to mend when a mote's second chance comes
             for mote in armed:
                 if mote not in tallies:
@@ -234,7 +234,7 @@ class Passes:
         return tallies
 
 
-def _mishap(tally: Tally | None, pass_id: int, rounds: int) -> Mishap | None:
+def _mishap(tally: SurveyTally | None, pass_id: int, rounds: int) -> Mishap | None:
     if tally is None:
         return Mishap.UNREACHED
     if tally.id != pass_id:
@@ -248,7 +248,7 @@ def _lacks(group: Pass, counts: Mapping[Step, LinkCounts], among: Collection[int
     return {lack for c in group.channels for lack in counts[c, group.power].lacking(among)}
 
 
-def _senders(tally: Tally, order: Sequence[int], column: int) -> dict[int, TallyEntry]:
+def _senders(tally: SurveyTally, order: Sequence[int], column: int) -> dict[int, TallyEntry]:
     motes = len(order)
     return {order[each.key % motes]: each for each in tally.entries if each.key // motes == column}
 

@@ -6,13 +6,13 @@ from typing import TypeVar
 
 from ...protocol import messages, schedule
 from ...protocol.messages import Booted, Dialogue, Failure, Refused, Relayed, RoundsLeft
-from ...protocol.radio_survey import TIME_KEEPS_S, Tally, parse_tally, tally_question
+from ...protocol.radio_survey import TIME_KEEPS_S, SurveyTally, parse_tally, tally_question
 from ...protocol.wire import (
     HELLOS,
     TALLY_CELLS,
     TICKS_PER_SECOND,
     WAKE_SECONDS,
-    Outcome,
+    AskOutcome,
     Phase,
     Result,
     State,
@@ -96,23 +96,23 @@ class Reach:
             if self._call(messages.status()).state != State.SURVEYING:
                 return
 
-    def ask(self, mote: int, question: bytes, cell: int = 0) -> Tally | None:
+    def ask(self, mote: int, question: bytes, cell: int = 0) -> SurveyTally | None:
         for _ in range(_PATHS_TRIED):
             if (path := self.routes.path(mote)) is None:
                 break
             relayed = self._relay(path, question)
-            if relayed.outcome != Outcome.ANSWERED:
+            if relayed.outcome != AskOutcome.ANSWERED:
                 self.routes.failed(path, relayed.outcome)
             elif page := parse_tally(relayed.answer, cell):
                 self.routes.worked(path)
                 return page
         return None
 
-    def glance(self, mote: int) -> Tally | None:
+    def glance(self, mote: int) -> SurveyTally | None:
         """The mote's tally without its entries."""
         return self.ask(mote, tally_question(TALLY_CELLS), TALLY_CELLS)
 
-    def read_tally(self, mote: int) -> Tally | None:
+    def read_tally(self, mote: int) -> SurveyTally | None:
         """All its pages, read again until they agree with each other and with the mote's total."""
         for _ in range(_READINGS):
             whole = page = self.ask(mote, tally_question(0))
@@ -128,7 +128,7 @@ class Reach:
                 return whole
         return None
 
-    def await_pass(self, pass_id: int, on_rounds_left: Callable[[int], None]) -> Tally | None:
+    def await_pass(self, pass_id: int, on_rounds_left: Callable[[int], None]) -> SurveyTally | None:
         """Returns a glance at the sink once it is out of the pass.
 
         The sink is left alone while it reports, as answering could make it late for a slot.

@@ -27,7 +27,7 @@ _NOTHING = Expectation(0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
-class Choice:
+class Alternative:
     """The best tree for one channel, power and sink."""
 
     setting: Setting
@@ -57,14 +57,14 @@ class Choice:
 
 @dataclass(frozen=True)
 class Advice:
-    current: Choice  # what `solve` would do
-    channels: list[Choice]  # at each power, with the current sink, best first
-    sinks: list[Choice]  # on the best of those, best first; all unless time ran out
+    current: Alternative  # what `solve` would do
+    channels: list[Alternative]  # at each power, with the current sink, best first
+    sinks: list[Alternative]  # on the best of those, best first; all unless time ran out
     notes: list[str]
     warnings: list[str]
 
     @property
-    def best(self) -> Choice:
+    def best(self) -> Alternative:
         return self.sinks[0]
 
     @property
@@ -72,7 +72,7 @@ class Advice:
         return self.best.expectation.mean - self.current.expectation.mean
 
     @property
-    def limited(self) -> Choice:
+    def limited(self) -> Alternative:
         """Whose links `limits` lists."""
         return self.current if self.current.tree else self.best
 
@@ -132,7 +132,7 @@ def _model(setting: Setting, sink: int, request: PlanRequest) -> EnergyModel:
     return replace(setting.model, mains=mains)
 
 
-def _choice(setting: Setting, sink: int, request: PlanRequest, seconds: float) -> Choice:
+def _choice(setting: Setting, sink: int, request: PlanRequest, seconds: float) -> Alternative:
     survey, children = setting.planned_on, request.max_children
     try:
         # Days count what each mote spends on sync, which depends on the links and on the sink.
@@ -140,15 +140,15 @@ def _choice(setting: Setting, sink: int, request: PlanRequest, seconds: float) -
         model, lifetime = priced.model, required_rounds(priced, request)
         bounds = bounds_for(survey, sink, model, lifetime, children, time_limit=seconds)
     except (NoTreeError, InputError) as error:  # the latter if the slots do not fit the period
-        return Choice(setting, sink, None, _NOTHING, str(error))
+        return Alternative(setting, sink, None, _NOTHING, str(error))
     solution = solve(Problem(survey, sink, bounds), "exact", model=model, time_limit=seconds)
     if solution.interrupted:
         raise KeyboardInterrupt
     expectation = setting.forecast.expect(solution.tree) if solution.tree else _NOTHING
-    return Choice(setting, sink, solution.tree, expectation, solution.reason)
+    return Alternative(setting, sink, solution.tree, expectation, solution.reason)
 
 
-def _best_first(choices: Sequence[Choice]) -> list[Choice]:
+def _best_first(choices: Sequence[Alternative]) -> list[Alternative]:
     """A tie goes to the earlier, so no change is advised for nothing."""
     return sorted(choices, key=lambda c: (c.tree is None, -float(f"{c.expectation.mean:.9e}")))
 
@@ -160,7 +160,7 @@ def _likeliest_sinks(survey: Survey) -> list[int]:
     return [survey.motes[index] for index in np.argsort(best_link, kind="stable")]
 
 
-def _caveats(channels: Sequence[Choice], sinks: int) -> list[str]:
+def _caveats(channels: Sequence[Alternative], sinks: int) -> list[str]:
     caveats = []
     several = len({choice.power for choice in channels}) > 1
     single = [

@@ -25,7 +25,7 @@ from .request import PlanRequest
 # A lifetime is a promise, so it allows for the model's error against the mock's radio states
 # (docs/measurements/lifetime.md), and a little more on what luck decides.
 _UPKEEP_MARGIN = 1.03
-_FIXED_MARGIN = 1.022  # also covers the closer syncs with which a run starts
+_FIXED_MARGIN = 1.03  # also covers the closer syncs with which a run starts
 _PROBING_MARGIN = 1.005  # the model overstates probes
 _RETRY_MARGIN = 1.01  # motes hold themselves to their allowance
 

@@ -12,7 +12,7 @@ import numpy as np
 from ....analysis import retries
 from ....analysis.durations import DAY_S
 from ....analysis.errors import InputError
-from ....analysis.estimation.replay import Outcome, Replay, first_plan, replay, series_of
+from ....analysis.estimation.replay import Replanned, Replay, first_plan, replay, series_of
 from ....analysis.solvers import Bounds
 from ....analysis.survey import Survey
 from .planned import PlannedTree
@@ -116,7 +116,7 @@ def _both_schemes(
         return varied(single, request, history=past, evidence=evidence, estimated=True)
 
     request = replace(request, period=knowing(known.stop).operation.period_s)
-    outcomes: dict[str, list[Outcome]] = {"etx": [], "retries": []}
+    outcomes: dict[str, list[Replanned]] = {"etx": [], "retries": []}
     reasons = {}
     for first in known[::every]:
         plans, turn = (
@@ -153,17 +153,18 @@ def _plan_both(knowing: Callable[[], Setting], channel: int) -> dict[str, Planne
     return {"retries": planned, "etx": etx_plan(setting, channel, Bounds(), estimated=True)}
 
 
-def _outcomes(planned: PlannedTree | None, later: list[retries.Evidence]) -> list[Outcome]:
+def _outcomes(planned: PlannedTree | None, later: list[retries.Evidence]) -> list[Replanned]:
     """Its days are at what it spends over all those sweeps, since a battery evens them out."""
     if planned is None or (tree := planned.solution.tree) is None:
-        return [Outcome()] * len(later)
+        return [Replanned()] * len(later)
     operation, links, expected = planned.setting.operation, planned.links, planned.expectation
     spent = [retries.spending(sweep, sweep.last, links, operation.prices) for sweep in later]
     mean = {mote: fmean(each[mote] for each in spent) for mote in operation.motes}
     days = min(operation.lifetimes_s(tree, mean, planned.model).values()) / DAY_S
     delivered = (math.prod(retries.deliveries(each, each.last, links).values()) for each in later)
     return [
-        Outcome(tree, expected.mean, expected.low, expected.high, each, days) for each in delivered
+        Replanned(tree, expected.mean, expected.low, expected.high, each, days)
+        for each in delivered
     ]
 
 

@@ -80,7 +80,7 @@ def test_battery_motes_tell_their_own_energy(store, tries, adapt, period):
 @pytest.mark.parametrize(("adapt", "period"), [(False, 1), (True, 1), (False, 60)])
 def test_a_mote_that_has_told_nothing_is_modelled_in_its_own_role(store, tries, adapt, period):
     tries = tries and {50: tries[50]}
-    result, truth = run(store, 200, via="radio", tries=tries, prr=0.95, adapt=adapt, period=period)
+    result, truth = run(store, 600, via="radio", tries=tries, prr=0.95, adapt=adapt, period=period)
     assert not result.changes  # whose cost is not modelled
     with store.write() as connection:
         connection.execute(schema.mote_meters.delete())

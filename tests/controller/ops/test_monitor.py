@@ -44,14 +44,14 @@ def test_rounds_deliver_what_the_links_promise(tmp_path, via):
     lab = deployed(tmp_path, small_air(0.9, 0.3), via)
     result = lab.monitor(2000)
     totals = result.totals
-    assert (result.status, totals.rounds, totals.unknown) == ("done", 600, 0)
+    assert (result.status, totals.rounds, totals.unknown) == ("done", 2000, 0)
     assert agrees(totals.complete, 2000, 0.9**5)
     for mote, parent in TREE.items():
         link = totals.motes[mote]
-        assert link.link_rounds[parent] > 450
+        assert link.link_rounds[parent] > 1500
         assert agrees(link.delivered[parent], link.link_rounds[parent], 0.9)
-        assert link.reports == (600 if via == "usb" else 0)
-    assert totals.aggregates_checked == 600 or via == "radio"
+        assert link.reports == (2000 if via == "usb" else 0)
+    assert totals.aggregates_checked == 2000 or via == "radio"
     assert 0.001 < totals.duty_cycle(3) < 0.02
     assert_true_to_the_motes(lab, result)
     assert lab.states() == {State.WAITING}
