@@ -9,7 +9,7 @@ import numpy as np
 
 from ..solvers.budget import Budget
 from ..solvers.graph import Bools, Graph, child_counts
-from ..solvers.outcome import Outcome
+from ..solvers.outcome import SearchOutcome
 from ..solvers.search import search as search_trees
 from ..survey import Floats, Ints, cost_of
 from ..tree import Tree
@@ -112,7 +112,7 @@ def plan_retries(problem: RetryProblem, budget: Budget, tree: Tree | None = None
     return RetrySolution(_as_plan(problem, knapsacks, choice), cost, min(max(bound, 0.0), cost))
 
 
-def _first_tree(problem: RetryProblem, budget: Budget) -> Outcome:
+def _first_tree(problem: RetryProblem, budget: Budget) -> SearchOutcome:
     """Single tries take the least energy, so there is a plan only if there is a tree of them."""
     prr = _heard(problem.evidence)
     child, parent = np.nonzero(prr)

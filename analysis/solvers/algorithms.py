@@ -15,7 +15,7 @@ from .budget import Budget, open_budget
 from .graph import Graph, as_tree, directed_graph, two_way_graph
 from .ira import ira
 from .limits import Batteries
-from .outcome import Outcome, tolerance
+from .outcome import SearchOutcome, tolerance
 from .problem import Problem, Solution, Status, Step
 from .relaxation import unpriced
 from .search import search
@@ -84,17 +84,17 @@ class _Run:
         if algorithm == "auto":
             first = self._step("ira", self._ira_briefly)
             return self._conclude(algorithm, self._step("exact", lambda: self._exact(first.tree)))
-        methods: dict[str, Callable[[], Outcome]] = {
+        methods: dict[str, Callable[[], SearchOutcome]] = {
             "exact": self._exact,
             "ira": self._ira,
             "milp": self._milp,
-            "mst": lambda: Outcome(minimum_spanning_tree(self.two_way)),
-            "spt": lambda: Outcome(shortest_path_tree(self.graph)),
+            "mst": lambda: SearchOutcome(minimum_spanning_tree(self.two_way)),
+            "spt": lambda: SearchOutcome(shortest_path_tree(self.graph)),
             "aaml": self._aaml,
         }
         return self._conclude(algorithm, self._step(algorithm, methods[algorithm]))
 
-    def _step(self, name: str, method: Callable[[], Outcome]) -> Outcome:
+    def _step(self, name: str, method: Callable[[], SearchOutcome]) -> SearchOutcome:
         started = time.perf_counter()
         outcome = method()
         cost = None if outcome.tree is None else self.graph.cost_of(outcome.tree)
@@ -102,7 +102,7 @@ class _Run:
         self.steps.append(Step(name, cost, bound, time.perf_counter() - started, outcome.detail))
         return outcome
 
-    def _exact(self, start: Ints | None = None) -> Outcome:
+    def _exact(self, start: Ints | None = None) -> SearchOutcome:
         outcome = search(self.graph, self.budget, start)
         if outcome.tree is None or outcome.contenders is None:
             return outcome
@@ -110,7 +110,7 @@ class _Run:
         tree = break_ties(outcome.contenders, outcome.tree, outcome.cuts, batteries, self.budget)
         return replace(outcome, tree=tree)
 
-    def _ira(self) -> Outcome:
+    def _ira(self) -> SearchOutcome:
         outcome = ira(self.problem, self.two_way, self.model, self.budget.part(0.8))
         if outcome.tree is None:
             outcome = replace(self._exact(), detail="the exact search, as the last resort")
@@ -118,22 +118,22 @@ class _Run:
             self.notes.append(f"IRA's tree came from this step: {outcome.detail}.")
         return outcome
 
-    def _ira_briefly(self) -> Outcome:
+    def _ira_briefly(self) -> SearchOutcome:
         if len(self.two_way.cut_off()):
-            return Outcome(detail="two-way links do not connect the network")
+            return SearchOutcome(detail="two-way links do not connect the network")
         return ira(self.problem, self.two_way, self.model, self.budget.part(_IRA_SHARE, _IRA_WORK))
 
-    def _milp(self) -> Outcome:
+    def _milp(self) -> SearchOutcome:
         from .milp import solve_milp
 
         return solve_milp(self.graph, self.budget, self.milp_solver)
 
-    def _aaml(self) -> Outcome:
+    def _aaml(self) -> SearchOutcome:
         tree, threshold = aaml(self.two_way, self.problem.motes, self.model, self.budget)
         self.notes += explain.aaml_notes(threshold, self.budget)
-        return Outcome(tree)
+        return SearchOutcome(tree)
 
-    def _conclude(self, algorithm: str, outcome: Outcome) -> Solution:
+    def _conclude(self, algorithm: str, outcome: SearchOutcome) -> Solution:
         solution = Solution(algorithm, "unknown", steps=tuple(self.steps), notes=tuple(self.notes))
         if outcome.infeasible:
             reason = explain.infeasible_reason(self.problem, self.graph, self.model, self.budget)

@@ -16,13 +16,13 @@ from ..survey import Floats, Ints
 from .baselines import minimum_spanning_tree
 from .budget import Budget, Exhausted
 from .graph import Bools, Graph
-from .outcome import Outcome
+from .outcome import SearchOutcome
 from .problem import Bounds, Problem
 from .relaxation import Relaxation, unpriced
 from .repair import repair
 
 
-def ira(problem: Problem, two_way: Graph, model: EnergyModel, budget: Budget) -> Outcome:
+def ira(problem: Problem, two_way: Graph, model: EnergyModel, budget: Budget) -> SearchOutcome:
     """Tries the paper's margin, then one child, then none. No tree proves nothing.
 
     The paper's margin is at least two children, so it fails whenever a mote may have two or fewer
@@ -39,12 +39,12 @@ def ira(problem: Problem, two_way: Graph, model: EnergyModel, budget: Budget) ->
                 continue
             tree, prices = rounded
             if two_way.fits(tree):
-                return Outcome(tree, detail=name)
+                return SearchOutcome(tree, detail=name)
             if (repaired := repair(two_way, tree, prices, budget, patience=20)) is not None:
-                return Outcome(repaired, detail=f"{name}, repaired by edge swaps")
+                return SearchOutcome(repaired, detail=f"{name}, repaired by edge swaps")
     except Exhausted:
-        return Outcome(detail="stopped early")
-    return Outcome(detail="no tree on two-way links")
+        return SearchOutcome(detail="stopped early")
+    return SearchOutcome(detail="no tree on two-way links")
 
 
 def _less(graph: Graph, margin: int) -> Floats:

@@ -10,12 +10,12 @@ import pulp
 from ..errors import InputError, RunError
 from .budget import Budget
 from .graph import Graph, is_tree
-from .outcome import Outcome
+from .outcome import SearchOutcome
 
 MAX_LINKS = 100_000  # the model is built before any time limit applies
 
 
-def solve_milp(graph: Graph, budget: Budget, solver_name: str) -> Outcome:
+def solve_milp(graph: Graph, budget: Budget, solver_name: str) -> SearchOutcome:
     if len(graph.cost) > MAX_LINKS:
         raise InputError(
             f"milp takes at most {MAX_LINKS} working links, and this network has "
@@ -24,26 +24,26 @@ def solve_milp(graph: Graph, budget: Budget, solver_name: str) -> Outcome:
     name = _known_name(solver_name)
     model, used = _flow_model(graph)
     if budget.exhausted:
-        return Outcome(detail=name)
+        return SearchOutcome(detail=name)
     try:
         model.solve(_solver(name, budget))
     except pulp.PulpSolverError as error:
         if budget.exhausted:
-            return Outcome(detail=name)
+            return SearchOutcome(detail=name)
         raise RunError(f"The MILP solver {name} failed: {error}") from error
     # Some solvers report a model that they gave up on as infeasible.
     if model.status == pulp.LpStatusInfeasible and not budget.exhausted:
-        return Outcome(bound=math.inf, detail=name)
+        return SearchOutcome(bound=math.inf, detail=name)
     bound = model.solverModel.getInfo().mip_dual_bound if name == "HiGHS" else 0.0
     bound = bound if math.isfinite(bound) else 0.0
     arcs = np.flatnonzero([(variable.value() or 0) > 0.5 for variable in used])
     tree = graph.tree_of(arcs)
     if graph.child[arcs].tolist() != list(range(1, graph.size)):
-        return Outcome(bound=bound, detail=name)
+        return SearchOutcome(bound=bound, detail=name)
     if not (is_tree(tree) and graph.fits(tree)):
-        return Outcome(bound=bound, detail=name)
+        return SearchOutcome(bound=bound, detail=name)
     proved = model.sol_status == pulp.LpSolutionOptimal and not budget.exhausted
-    return Outcome(tree, graph.cost_of(tree) if proved else bound, name)
+    return SearchOutcome(tree, graph.cost_of(tree) if proved else bound, name)
 
 
 def _flow_model(graph: Graph) -> tuple[Any, list[Any]]:

@@ -8,7 +8,7 @@ from .graph import Bools, Graph
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SearchOutcome:
     tree: Ints | None = None
     bound: float = 0.0  # no tree within the caps costs less; infinite if there is none
     detail: str = ""

@@ -14,7 +14,7 @@ from .budget import Budget, Exhausted
 from .edmonds import cheapest_arborescence
 from .graph import Bools, Graph
 from .lp import Vertex
-from .outcome import Outcome, tolerance
+from .outcome import SearchOutcome, tolerance
 from .relaxation import Pricing, Relaxation, unpriced
 from .repair import repair
 
@@ -29,7 +29,7 @@ def search(
     *,
     cuts: Bools | None = None,
     any_tree_up_to: float | None = None,
-) -> Outcome:
+) -> SearchOutcome:
     """The cheapest tree within the caps, or the best so far when the budget runs out.
 
     With `any_tree_up_to`, the first tree that costs no more, and an infinite bound if none does.
@@ -37,7 +37,7 @@ def search(
     graph = graph.only(graph.caps[graph.parent] > 0)
     too_few_places = graph.caps.min() < 0 or graph.caps.sum() < graph.size - 1
     if too_few_places or len(graph.cut_off()):
-        return Outcome(bound=math.inf)
+        return SearchOutcome(bound=math.inf)
     if any_tree_up_to == math.inf:
         graph = replace(graph, cost=np.zeros(len(graph.cost)))
     state = _Search(graph, budget, any_tree_up_to)
@@ -99,16 +99,16 @@ class _Search:
             keep[self.graph.arcs_of(tree)] = True
             self.offer(repair(self.graph.only(keep), tree, pricing.prices, budget))
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> SearchOutcome:
         detail = f"{self.explored} branch-and-bound node{'s' * (self.explored != 1)}"
         bound = min(self.bound, self.unsettled, self.waiting[0][0] if self.waiting else math.inf)
         if self.best is not None and self.any_tree:
-            return Outcome(self.best, self.root.bound, detail)
+            return SearchOutcome(self.best, self.root.bound, detail)
         if bound <= self.target:
-            return Outcome(self.best, bound, detail)
+            return SearchOutcome(self.best, bound, detail)
         if self.best is None:
-            return Outcome(None, math.inf, detail)
-        return Outcome(self.best, self.cost, detail, self._contenders(self.best), self.cuts)
+            return SearchOutcome(None, math.inf, detail)
+        return SearchOutcome(self.best, self.cost, detail, self._contenders(self.best), self.cuts)
 
     def _contenders(self, best: Ints) -> Graph:
         keep = self.closed_at <= self.tied

@@ -73,7 +73,7 @@ class Phase(IntEnum):
     LEAVING = 7
 
 
-class AskOutcome(IntEnum):
+class Outcome(IntEnum):
     ANSWERED = 0
     SILENCE = 255
 

@@ -12,7 +12,7 @@ from ...protocol.wire import (
     TALLY_CELLS,
     TICKS_PER_SECOND,
     WAKE_SECONDS,
-    AskOutcome,
+    Outcome,
     Phase,
     Result,
     State,
@@ -101,7 +101,7 @@ class Reach:
             if (path := self.routes.path(mote)) is None:
                 break
             relayed = self._relay(path, question)
-            if relayed.outcome != AskOutcome.ANSWERED:
+            if relayed.outcome != Outcome.ANSWERED:
                 self.routes.failed(path, relayed.outcome)
             elif page := parse_tally(relayed.answer, cell):
                 self.routes.worked(path)
