@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from ....analysis.lifetime import EnergyModel
 from ....analysis.power.rounds import Fit, pool
 from ....analysis.radio import Draw
+from ....analysis.survey import FULL_POWER
 from ....db import Store
 from ....db.deployments import load_deployment
 from ....db.power import power_traces
@@ -54,7 +55,7 @@ def fitted_draw(store: Store, *, simulated: bool) -> tuple[Draw, list[str]] | No
     if not (fits := _fits(store, simulated)):
         return None
     latest, fit, basis = _pool_alike(fits, ("power",))
-    notes = [f"{basis} at power {latest.settings['power']}."]
+    notes = [f"{basis} at power {latest.settings.get('power', FULL_POWER)}."]
     if fit.rx_mw is None:
         notes.append("No listening was metered, so its draw is the paper's. Meter a parent.")
     if fit.tx_mw is None:
