@@ -27,7 +27,7 @@ def test_the_command_reruns_every_figure_in_parallel(cli):
     assert synthetic == [2, 7, 11, 12, 13]
     assert all(claim["agrees"] for n in (1, 4) for claim in figures[n]["claims"])
     costs = figures[11]["charts"][0]["series"]
-    assert costs["Motes"][0] == costs["Unrepaired"][0] == pytest.approx(costs["IRA"][0])
+    assert costs["Motes"][0] == pytest.approx(costs["IRA"][0]) == costs["Unrepaired"][0]
     assert costs["Motes"][0] >= costs["Exact"][0]
 
     assert all((cli.folder / name).stat().st_size > 1000 for name in result["files"])
