@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +32,15 @@ class Expectation:
     mean: float
     low: float
     high: float
+
+    @classmethod
+    def around(cls, mean: float, draws: Floats, margin: float = _MARGIN) -> Self:
+        """From draws of the reliability. `margin` stretches their interval on a log scale."""
+        low, high = np.quantile(draws, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
+        if not mean:
+            return cls(0.0, 0.0, high)
+        low, high = (mean * (end / mean) ** margin for end in (min(low, mean), max(high, mean)))
+        return cls(mean, low, min(high, 1.0))
 
 
 @dataclass(frozen=True)
@@ -81,16 +91,11 @@ class Forecast:
         if surveyed:  # a drifting link's errors are those of surveys already
             sent = self.history.sent[-1, links[steady]].astype(np.int64)
             draws[:, steady] = random.binomial(sent, draws[:, steady]) / sent
-        tails = [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
         products, margin, surveys = draws.prod(axis=1), _MARGIN, len(self.history.prr)
         if not steady.all() and surveys < _FEW_SURVEYS and products.any():
             # The first forecasts had learned nothing, so their errors are few and one-sided.
             products, margin = products * mean / products.mean(), margin * (1 + 1 / surveys**2)
-        low, high = np.quantile(products, tails).tolist()
-        if not mean:
-            return Expectation(0.0, 0.0, high)
-        low, high = (mean * (end / mean) ** margin for end in (min(low, mean), max(high, mean)))
-        return Expectation(mean, low, min(high, 1.0))
+        return Expectation.around(mean, products, margin)
 
 
 def forecast(surveys: Sequence[Survey]) -> Forecast:

@@ -17,7 +17,6 @@ from ..formats.table import header_candidates, split, trimmed
 from ..survey import Floats
 from .columns import Header, parse_header
 
-_LONGEST_LINE = 10_000
 _HEADER_WITHIN_LINES = 200
 _SAMPLED_LINES = 200
 _LISTED_NODES = 40

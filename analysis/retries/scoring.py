@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimation import CONFIDENCE, Expectation
+from ..estimation import Expectation
 from ..survey import Floats, Ints
 from ..tries import Tries
 from .options import Prices, Usage, usage_of
@@ -16,7 +16,6 @@ Links = Mapping[tuple[int, int], Tries]  # by (child, parent)
 View = Callable[[Ints, Ints], Outlook]  # such as `Evidence.last`
 
 _DRAWS = 2000
-_MARGIN = 1.15  # as for single tries: the draws leave out the fitted model's own error
 # The share of the future that is unlike any past sweep, in sweeps' worth and at the least.
 _UNSEEN_SWEEPS, _UNSEEN_ALWAYS = 0.5, 0.01
 
@@ -75,12 +74,7 @@ def expect(evidence: Evidence, links: Links) -> Expectation:
     past, random = _outlook_of(evidence, evidence.past, links), np.random.default_rng(0)
     drifts = any(each.drift and not len(each.steady) for each in evidence.forecasts.values())
     draws = (_with_drift if drifts else _if_steady)(evidence, past, links, random)
-    mean = float(draws.mean())
-    low, high = np.quantile(draws, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
-    if not mean:
-        return Expectation(0.0, 0.0, high)
-    low, high = (mean * (end / mean) ** _MARGIN for end in (min(low, mean), max(high, mean)))
-    return Expectation(mean, low, min(high, 1.0))
+    return Expectation.around(float(draws.mean()), draws)
 
 
 def _if_steady(

@@ -58,7 +58,7 @@ def describe_surveys(surveys: Sequence[Survey]) -> str:
     """As in "3 surveys on channel 26 (a.csv, b.csv, c.csv)"."""
     last = surveys[-1]
     kind = "simulated survey" if last.simulated else "survey"
-    count = f"{len(surveys)} {kind}{'s' if len(surveys) > 1 else ''}"
+    count = counted(len(surveys), kind)
     names = list(dict.fromkeys(survey.source for survey in surveys))
     listed = ", ".join(names) if len(names) <= 4 else f"{names[0]}, ..., {names[-1]}"
     if len(surveys) > 1 and surveys[0].taken_at and last.taken_at:

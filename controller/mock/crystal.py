@@ -3,10 +3,11 @@
 import math
 import random
 
+from ...analysis.durations import DAY_S
 from ..protocol.wire import TICKS_PER_SECOND
 
 TOLERANCE = 40e-6
-_RADIANS_A_SECOND = 2 * math.pi / 86400
+_RADIANS_A_SECOND = 2 * math.pi / DAY_S
 
 
 class Crystal:

@@ -26,7 +26,7 @@ _CHOICE = struct.Struct(">BH")
 _RETRY_FIELDS = struct.Struct(">B2s4s3s")  # tries, hops, palette, allowance
 _ASSUMED_SAMPLES = 100  # for a survey that does not say how many beacons it sent
 _LARGEST_ALLOWANCE = 2**22 - 1
-_SHARE_STEPS, _UNLIMITED = 64, 255
+_SHARE_STEPS = 64
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,8 @@ class MotePlan:
     @property
     def is_rationed(self) -> bool:
         """Whether some mote's retries depend on an allowance."""
-        return self.format == Format.RETRIES and min(self._extras[-self.blob[0] :]) < _UNLIMITED
+        shares = self._extras[-self.blob[0] :]
+        return self.format == Format.RETRIES and min(shares) < wire.NO_ALLOWANCE
 
     @cached_property
     def choices(self) -> dict[int, list[Choice]]:
@@ -185,7 +186,7 @@ def make_retry_plan(
     least = int(np.clip(min(allowances.values()), 1, _LARGEST_ALLOWANCE))
     # Rounded down. A mote with five times the least has more than any retries can spend.
     steps = np.clip(
-        [(allowances[mote] / least - 1) * _SHARE_STEPS for mote in motes], 0, _UNLIMITED
+        [(allowances[mote] / least - 1) * _SHARE_STEPS for mote in motes], 0, wire.NO_ALLOWANCE
     )
     fields = shape.tries, digits(plan.hops, 4), digits(palette, 8), least.to_bytes(3, "big")
     end = _RETRY_FIELDS.pack(*fields) + steps.astype(np.uint8).tobytes()

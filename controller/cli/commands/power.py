@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from ....analysis.durations import DAY_S
 from ...wording.energy import fit_line, lifetime_lines, microjoules, supply_lines
 from ...wording.phrases import counted, simulated_mark
 from ...wording.tables import Table
@@ -164,7 +165,7 @@ def analyze_energy(
 def _print_table(energy: "RunEnergy") -> None:
     rows = []
     for each in energy.motes:
-        days = each.lifetime_rounds * energy.period_s / 86400
+        days = each.lifetime_rounds * energy.period_s / DAY_S
         parts = ("Send", "Receive", "Control", "Sleep")
         rows.append(
             {

@@ -152,7 +152,7 @@ class PlannedTree:
             "surveys": setting.survey_ids or [survey.source for survey in setting.history],
             "channel": self.survey.channel,
             "power": self.survey.power,
-            "excluded": sorted(setting.excluded),
+            "excluded": sorted(setting.request.excluded),
             "simulated": self.survey.simulated,
         }
 

@@ -115,7 +115,8 @@ def _prepare_for(own: TreeFile, request: PlanRequest, store: "Store | None") -> 
     if source:
         require_fit(own.tree, source.surveys[-1], request)
     setting = prepare(replace(request, sink=own.tree.sink), store, source)
-    require_fit(own.tree, setting.planned_on, request)
+    if not source:  # with retries, a link need work on only one of the channels
+        require_fit(own.tree, setting.planned_on, request)
     return replace(setting, warnings=own.warnings + setting.warnings)
 
 

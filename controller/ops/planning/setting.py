@@ -37,7 +37,6 @@ class Setting:
     names: Mapping[int, str]
     notes: list[str]
     warnings: list[str]
-    excluded: frozenset[int] = frozenset()
     whole: Survey | None = None  # the last survey with its excluded motes
     request: PlanRequest = field(default_factory=PlanRequest)
     draw: Draw = field(default_factory=Draw)
@@ -108,7 +107,6 @@ def prepare(
         names={**source.names, **config.names},
         notes=[*dict.fromkeys(text for each in used for text in each.notes), *notes],
         warnings=[*dict.fromkeys(text for each in used for text in each.warnings), *warnings],
-        excluded=request.excluded,
         whole=source.whole,
         request=request,
         draw=draw,
@@ -118,7 +116,7 @@ def prepare(
     if request.lifetime_s:
         return replace(setting, model=setting.operation.model(model))
     if request.period and setting.fits_firmware:
-        setting.operation.shape.period(request.period)  # refused now, and not after the search
+        _ = setting.operation  # refuses a short period now, and not after the search
     return setting
 
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ....analysis.durations import DAY_S
 from ....analysis.errors import InputError
 from ....analysis.lifetime import EnergyModel
 from ....analysis.power.parts import Parts, Role, Tariff
@@ -36,7 +37,6 @@ from .run_record import RunRecord, load_record
 # "estimated" is from the radio time that a mote reported; "modelled" from its role alone.
 EnergySource = Literal["measured", "estimated", "modelled"]
 
-_DAY_S = 86400
 _ROUNDS_IN_MEMORY = 200
 _PRICES_KEPT = 20_000
 
@@ -225,7 +225,7 @@ def _metered_spending(meter: MoteMeter | None) -> Spending | None:
 
 def _first_to_die(lifetimes: Mapping[int, float], period_s: float) -> Lifetime:
     mote = min(lifetimes, key=lifetimes.__getitem__)
-    return Lifetime(mote, lifetimes[mote], lifetimes[mote] * period_s / _DAY_S)
+    return Lifetime(mote, lifetimes[mote], lifetimes[mote] * period_s / DAY_S)
 
 
 def _latest_run(store: Store) -> int:
