@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 from typing import Annotated, NoReturn
 
-from typer import Exit, Option
+from typer import Exit
 
 from ...analysis.errors import TestbedError
 from . import output
@@ -24,7 +24,7 @@ from .commands.report import report
 from .commands.runs import runs
 from .commands.solve import solve
 from .commands.trial import analyze_runs, trial
-from .help import PlainCommand, group
+from .help import PlainCommand, group, option
 from .plan_options import planning
 
 _EXPERIMENTS, _MOTES, _DATA = "Run an experiment", "Set up motes", "Work with the data"
@@ -83,7 +83,7 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _testbed(
     version: Annotated[
-        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+        bool, option("--version", "Show the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
     """Run sensor-network experiments on TelosB motes. With none at hand, try `testbed demo`."""

@@ -3,8 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
-from typer import Typer
+from typer import Option, Typer
 from typer.core import TyperCommand, TyperGroup
+
+
+def option(usage: str, text: str, default: str = "", *, under: str = "", **checks: Any) -> Any:
+    """Declared as the help shows it: `usage` is as in "--output -o FILE", `under` its section."""
+    flags = [word for word in usage.split() if word.startswith("-")]
+    value = usage.split()[-1] if usage.split() != flags else None
+    checks |= {"metavar": value, "show_default": default or True, "rich_help_panel": under or None}
+    return Option(*flags, help=text, **checks)
 
 
 def _write_sections(formatter: Any, rows: Iterable[tuple[str, str, str]]) -> None:

@@ -4,10 +4,10 @@ import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
-from typer import Argument, Context, Option, Typer
+from typer import Argument, Context, Typer
 from typer.main import get_command
 
-from .help import PlainCommand
+from .help import PlainCommand, option
 from .options import Channel, Config, MatrixRows
 
 if TYPE_CHECKING:
@@ -30,166 +30,138 @@ def _declaration(
     ] = None,
     surveys: Annotated[
         list[int] | None,
-        Option(
-            "--survey",
-            metavar="ID",
-            help="Use just this stored survey; repeat for several.",
-            show_default="the newest, and those comparable with it",
-            rich_help_panel=_LINKS,
+        option(
+            "--survey ID",
+            "Use just this stored survey; repeat for several.",
+            "the newest, and those comparable with it",
+            under=_LINKS,
         ),
     ] = None,
     channel: Channel = None,
     matrix_rows: MatrixRows = None,
     power: Annotated[
         int | None,
-        Option(
-            "--power",
-            metavar="LEVEL",
-            help="Use the surveys at this transmit power, 1 to 31.",
-            show_default="the highest of the newest surveys",
-            rich_help_panel=_LINKS,
+        option(
+            "--power LEVEL",
+            "Use the surveys at this transmit power, 1 to 31.",
+            "the highest of the newest surveys",
+            under=_LINKS,
         ),
     ] = None,
     exclude: Annotated[
         list[str] | None,
-        Option(
-            "--exclude",
-            metavar="ID,ID",
-            help="Go on without these motes, as in 3,7,10-12; repeatable.",
-            rich_help_panel=_LINKS,
+        option(
+            "--exclude ID,ID",
+            "Go on without these motes, as in 3,7,10-12; repeatable.",
+            under=_LINKS,
         ),
     ] = None,
     last_only: Annotated[
         bool,
-        Option(
+        option(
             "--last-only",
-            help="Plan on the last survey as measured, not on the estimate from all of them.",
-            rich_help_panel=_LINKS,
+            "Plan on the last survey as measured, not on the estimate from all of them.",
+            under=_LINKS,
         ),
     ] = False,
-    sink: Annotated[
-        int | None,
-        Option("--sink", metavar="ID", help="The tree's root.", show_default="the lowest id"),
-    ] = None,
+    sink: Annotated[int | None, option("--sink ID", "The tree's root.", "the lowest id")] = None,
     lifetime: Annotated[
         str | None,
-        Option(
-            "--lifetime",
-            metavar="90d|ROUNDS",
-            help="How long every mote must last: a time (h, d, y) with all that the firmware "
+        option(
+            "--lifetime 90d|ROUNDS",
+            "How long every mote must last: a time (h, d, y) with all that the firmware "
             "spends; or by the paper's model, a number of rounds, max or aaml.",
-            show_default="the weakest mote's with two children",
-            rich_help_panel=_BOUND,
+            "the weakest mote's with two children",
+            under=_BOUND,
         ),
     ] = None,
     period: Annotated[
         float | None,
-        Option(
-            "--period",
-            metavar="S",
-            help="Seconds from one round to the next.",
-            show_default="1, or as many as the slots need",
-            rich_help_panel=_BOUND,
+        option(
+            "--period S",
+            "Seconds from one round to the next.",
+            "1, or as many as the slots need",
+            under=_BOUND,
         ),
     ] = None,
     adapt: Annotated[
-        bool,
-        Option("--adapt", help="Plan for motes that repair the tree.", rich_help_panel=_BOUND),
+        bool, option("--adapt", "Plan for motes that repair the tree.", under=_BOUND)
     ] = False,
     max_children: Annotated[
         int | None,
-        Option(
-            "--max-children",
-            metavar="K",
-            help="The most children of any mote, the sink too.",
-            rich_help_panel=_BOUND,
-        ),
+        option("--max-children K", "The most children of any mote, the sink too.", under=_BOUND),
     ] = None,
     energy: Annotated[
-        Path | None,
-        Option(
-            "--energy",
-            metavar="FILE",
-            help="A CSV of mote,joules.",
-            show_default="3000 J each",
-            rich_help_panel=_BOUND,
-        ),
+        Path | None, option("--energy FILE", "A CSV of mote,joules.", "3000 J each", under=_BOUND)
     ] = None,
     mains_sink: Annotated[
-        bool,
-        Option("--mains-sink", help="The sink never runs out of energy.", rich_help_panel=_BOUND),
+        bool, option("--mains-sink", "The sink never runs out of energy.", under=_BOUND)
     ] = False,
     fitted_energy: Annotated[
         bool,
-        Option(
+        option(
             "--fitted-energy",
-            help="Use the costs per round fitted to the store's power traces, not the paper's.",
-            rich_help_panel=_BOUND,
+            "Use the costs per round fitted to the store's power traces, not the paper's.",
+            under=_BOUND,
         ),
     ] = False,
     subtract_spent: Annotated[
         bool,
-        Option(
+        option(
             "--subtract-spent",
-            help="Take off the energy that each mote spent in the stored runs.",
-            rich_help_panel=_BOUND,
+            "Take off the energy that each mote spent in the stored runs.",
+            under=_BOUND,
         ),
     ] = False,
     channels: Annotated[
         str | None,
-        Option(
-            "--channels",
-            metavar="N,N|all",
-            help="Give each try the best of these channels, as in 15,20,25,26.",
-            show_default="one for all links",
-            rich_help_panel=_RETRIES,
+        option(
+            "--channels N,N|all",
+            "Give each try the best of these channels, as in 15,20,25,26.",
+            "one for all links",
+            under=_RETRIES,
         ),
     ] = None,
     tries: Annotated[
         int,
-        Option(
-            "--tries",
-            metavar="K",
-            help="The most tries on a link in a round, 1 to 4, as far as the lifetime allows.",
-            rich_help_panel=_RETRIES,
+        option(
+            "--tries K",
+            "The most tries on a link in a round, 1 to 4, as far as the lifetime allows.",
+            under=_RETRIES,
         ),
     ] = 1,
     algorithm: Annotated[
         str,
-        Option(
-            "--algorithm",
-            metavar="NAME",
-            help="auto, exact or milp seek the optimum; ira is the paper's; "
+        option(
+            "--algorithm NAME",
+            "auto, exact or milp seek the optimum; ira is the paper's; "
             "mst, spt and aaml are baselines that ignore the bound.",
-            rich_help_panel=_SOLVER,
+            under=_SOLVER,
         ),
     ] = "auto",
     tree: Annotated[
         Path | None,
-        Option(
-            "--tree",
-            metavar="FILE",
-            help="Your own tree, not a search: a CSV of mote,parent, or from `export trees`.",
-            rich_help_panel=_SOLVER,
+        option(
+            "--tree FILE",
+            "Your own tree, not a search: a CSV of mote,parent, or from `export trees`.",
+            under=_SOLVER,
         ),
     ] = None,
     milp_solver: Annotated[
         str,
-        Option(
-            "--milp-solver",
-            metavar="NAME",
-            help="For --algorithm milp: any solver that PuLP finds installed.",
-            rich_help_panel=_SOLVER,
+        option(
+            "--milp-solver NAME",
+            "For --algorithm milp: any solver that PuLP finds installed.",
+            under=_SOLVER,
         ),
     ] = "HiGHS",
     time_limit: Annotated[
         float | None,
-        Option(
-            "--time-limit",
-            metavar="S",
-            help="Seconds after which the best tree so far is returned.",
-            show_default="60",
-            rich_help_panel=_SOLVER,
+        option(
+            "--time-limit S",
+            "Seconds after which the best tree so far is returned.",
+            "60",
+            under=_SOLVER,
         ),
     ] = None,
     config: Config = None,

@@ -3,7 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import BadParameter, Option
+from typer import BadParameter
+
+from .help import option
 
 
 def _check(path: Path | None) -> Path | None:
@@ -19,11 +21,10 @@ def _check(path: Path | None) -> Path | None:
 
 Plot = Annotated[
     Path | None,
-    Option(
-        "--plot",
-        metavar="FILE",
+    option(
+        "--plot FILE",
+        "Also draw the result in this .png, .svg or .pdf file.",
         dir_okay=False,
         callback=_check,
-        help="Also draw the result in this .png, .svg or .pdf file.",
     ),
 ]

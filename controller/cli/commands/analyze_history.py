@@ -2,31 +2,30 @@
 
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Context
 
 from ....analysis.errors import NoTreeError
+from ..help import option
 from ..options import DEFAULT_DB, Db, Json
 from ..plan_options import request_of
 from ..plot_option import Plot
 
 Start = Annotated[
     int | None,
-    Option(
-        "--start",
-        metavar="N",
-        help="Make the first plan at the N-th survey.",
-        show_default="after a quarter of them, at most 21",
+    option(
+        "--start N",
+        "Make the first plan at the N-th survey.",
+        "after a quarter of them, at most 21",
     ),
 ]
-AllChannels = Annotated[bool, Option("--all-channels", help="Replay each channel in turn.")]
+AllChannels = Annotated[bool, option("--all-channels", "Replay each channel in turn.")]
 ReplanEvery = Annotated[
     int | None,
-    Option(
-        "--replan-every",
-        metavar="N",
-        help="Surveys from one plan with retries to the next.",
-        show_default="as few as keep it to 15 plans",
-        rich_help_panel="Retries",
+    option(
+        "--replan-every N",
+        "Surveys from one plan with retries to the next.",
+        "as few as keep it to 15 plans",
+        under="Retries",
     ),
 ]
 

@@ -4,9 +4,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 from ....analysis.errors import InputError
+from ..help import option
 from ..options import Json
 from ..output import note, print_json, print_table
 
@@ -19,32 +18,24 @@ class PlotFormat(StrEnum):
 
 def paper(
     output: Annotated[
-        Path,
-        Option("--output", "-o", metavar="FOLDER", file_okay=False, help="Where the plots go."),
+        Path, option("--output -o FOLDER", "Where the plots go.", file_okay=False)
     ] = Path("paper"),
     figures: Annotated[
         list[int] | None,
-        Option(
-            "--figure",
-            metavar="N",
-            help="Rerun only this one; repeat for several.",
-            show_default="1, 2, 4 and 7 to 13",
-        ),
+        option("--figure N", "Rerun only this one; repeat for several.", "1, 2, 4 and 7 to 13"),
     ] = None,
     file_format: Annotated[
-        PlotFormat,
-        Option("--format", metavar="png|svg|pdf", case_sensitive=False, help="Of the plots."),
+        PlotFormat, option("--format png|svg|pdf", "Of the plots.", case_sensitive=False)
     ] = PlotFormat.png,
     graphs: Annotated[
-        int, Option(metavar="N", min=1, max=10_000, help="Random graphs for each curve or point.")
+        int, option("--graphs N", "Random graphs for each curve or point.", min=1, max=10_000)
     ] = 100,
     degradations: Annotated[
-        int, Option(metavar="N", min=1, max=10_000, help="Links made worse in Figs. 11 to 13.")
+        int, option("--degradations N", "Links made worse in Figs. 11 to 13.", min=1, max=10_000)
     ] = 100,
-    seed: Annotated[int, Option(metavar="N", min=0, help="Seed of the graphs and the mock.")] = 0,
+    seed: Annotated[int, option("--seed N", "Seed of the graphs and the mock.", min=0)] = 0,
     jobs: Annotated[
-        int | None,
-        Option(metavar="N", min=1, max=61, help="Processes.", show_default="the cores, up to 8"),
+        int | None, option("--jobs N", "Processes.", "the cores, up to 8", min=1, max=61)
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Context, Option
+from typer import Context
 
 from ....analysis.errors import InputError, NoTreeError, RunError
+from ..help import option
 from ..options import DEFAULT_DB, Db, Json
 from ..output import note, print_json, print_table, warn
 from ..plan_options import request_of
@@ -20,12 +21,11 @@ if TYPE_CHECKING:
 
 Algorithms = Annotated[
     list[str] | None,
-    Option(
-        "--algorithm",
-        metavar="NAME",
-        help="Run only this one; repeat for several. The time limit is for each.",
-        show_default="aaml, spt, mst, ira, milp and exact",
-        rich_help_panel="Solver",
+    option(
+        "--algorithm NAME",
+        "Run only this one; repeat for several. The time limit is for each.",
+        "aaml, spt, mst, ira, milp and exact",
+        under="Solver",
     ),
 ]
 

@@ -5,11 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
-from typer import Option
-
 from ....analysis.durations import parse_duration
 from ....analysis.errors import InputError, RunError
 from .. import options
+from ..help import option
 from .deploy_tree import Route
 
 _EXAMPLES = {
@@ -19,74 +18,51 @@ _EXAMPLES = {
 
 
 def beacon(
-    count: Annotated[
-        int | None, Option("--count", metavar="N", help="Beacons a mote.", show_default="1000")
-    ] = None,
+    count: Annotated[int | None, option("--count N", "Beacons a mote.", "1000")] = None,
     channels: Annotated[
         list[str] | None,
-        Option(
-            "--channel",
-            metavar="11..26",
-            help="Several, as in 15,20,25 or 11-26, make a survey each.",
-            show_default="26",
-        ),
+        option("--channel 11..26", "Several, as in 15,20,25 or 11-26, make a survey each.", "26"),
     ] = None,
     powers: Annotated[
         list[str] | None,
-        Option(
-            "--power",
-            metavar="1..31",
-            help="CC2420 level: 3 is -25 dBm, 31 is 0 dBm. Several make a survey each.",
-            show_default="31",
+        option(
+            "--power 1..31",
+            "CC2420 level: 3 is -25 dBm, 31 is 0 dBm. Several make a survey each.",
+            "31",
         ),
     ] = None,
     via: Annotated[
         Route | None,
-        Option(
-            "--via",
-            metavar="usb|radio",
+        option(
+            "--via usb|radio",
+            "With radio, only the sink needs to be on USB.",
+            "usb",
             case_sensitive=False,
-            help="With radio, only the sink needs to be on USB.",
-            show_default="usb",
         ),
     ] = None,
     sink: Annotated[
         int | None,
-        Option(
-            "--sink",
-            metavar="ID",
-            help="With --via radio: the mote to work through.",
-            show_default="the lowest on USB",
-        ),
+        option("--sink ID", "With --via radio: the mote to work through.", "the lowest on USB"),
     ] = None,
     interval: Annotated[
-        float | None,
-        Option(
-            "--interval",
-            metavar="MS",
-            help="From one beacon to the next, by USB.",
-            show_default="10",
-        ),
+        float | None, option("--interval MS", "From one beacon to the next, by USB.", "10")
     ] = None,
     every: Annotated[
         str | None,
-        Option(
-            "--every",
-            metavar="TIME",
-            help="Survey again and again, as in 15m from start to start, until --times or Ctrl-C.",
+        option(
+            "--every TIME",
+            "Survey again and again, as in 15m from start to start, until --times or Ctrl-C.",
         ),
     ] = None,
-    times: Annotated[
-        int | None, Option("--times", metavar="N", min=1, help="Survey this many times.")
-    ] = None,
+    times: Annotated[int | None, option("--times N", "Survey this many times.", min=1)] = None,
     label: Annotated[
-        str | None, Option("--label", metavar="TEXT", help="A name that `testbed runs` shows.")
+        str | None, option("--label TEXT", "A name that `testbed runs` shows.")
     ] = None,
     matrix: Annotated[
-        bool, Option("--matrix", help="Print every link's PRR, even if it takes several screens.")
+        bool, option("--matrix", "Print every link's PRR, even if it takes several screens.")
     ] = False,
     resume: Annotated[
-        bool, Option("--resume", help="Measure what the latest survey lacks, with its settings.")
+        bool, option("--resume", "Measure what the latest survey lacks, with its settings.")
     ] = False,
     ports: options.Ports = None,
     mock: options.Mock = None,

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from ....analysis.errors import InputError, RunError
 from ...wording.phrases import counted, number_ranges, simulated_mark
 from .. import options
+from ..help import option
 from ..output import note, print_json
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def delete(
         Deletable, Argument(metavar="run|survey", case_sensitive=False, help="What to delete.")
     ],
     ids: Annotated[list[int], Argument(metavar="ID...", help="As `testbed runs` lists them.")],
-    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask first.")] = False,
+    yes: Annotated[bool, option("--yes -y", "Do not ask first.")] = False,
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:

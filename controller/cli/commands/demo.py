@@ -5,19 +5,16 @@ import tempfile
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 from ....analysis.errors import RunError
 from .. import options
+from ..help import option
 from ..output import note, print_json
 
 _REPORT = Path("demo-report.html")
 
 
 def demo(
-    report: Annotated[
-        Path, Option("--report", metavar="FILE", help="Where to write the HTML report.")
-    ] = _REPORT,
+    report: Annotated[Path, option("--report FILE", "Where to write the HTML report.")] = _REPORT,
     seed: options.Seed = 0,
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,

@@ -5,10 +5,11 @@ from enum import StrEnum
 from functools import partial
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Context
 
 from ....analysis.errors import RunError
 from .. import options
+from ..help import option
 from ..plan_options import request_of
 
 
@@ -19,15 +20,12 @@ class Route(StrEnum):
 
 ViaOption = Annotated[
     Route,
-    Option(
-        "--via",
-        metavar="usb|radio",
-        case_sensitive=False,
-        help="With radio, only the sink needs to be on USB.",
+    option(
+        "--via usb|radio", "With radio, only the sink needs to be on USB.", case_sensitive=False
     ),
 ]
 AllowSimulated = Annotated[
-    bool, Option("--allow-simulated", help="Let real motes have a tree planned on the mock.")
+    bool, option("--allow-simulated", "Let real motes have a tree planned on the mock.")
 ]
 
 
@@ -36,7 +34,7 @@ def deploy_tree(
     via: ViaOption = Route.USB,
     allow_simulated: AllowSimulated = False,
     label: Annotated[
-        str | None, Option("--label", metavar="TEXT", help="A name to know this deployment by.")
+        str | None, option("--label TEXT", "A name to know this deployment by.")
     ] = None,
     ports: options.Ports = None,
     mock: options.Mock = None,

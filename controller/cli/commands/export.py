@@ -6,11 +6,12 @@ from enum import StrEnum
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from ....analysis.errors import InputError
 from ...wording.phrases import counted, simulated_mark
 from .. import options
+from ..help import option
 from ..output import print_json
 
 if TYPE_CHECKING:
@@ -57,38 +58,29 @@ def export(
         ),
     ],
     output: Annotated[
-        str | None,
-        Option("--output", "-o", metavar="FILE", help="Gzip if named .gz.", show_default="stdout"),
+        str | None, option("--output -o FILE", "Gzip if named .gz.", "stdout")
     ] = None,
     file_format: Annotated[
         ExportFormat | None,
-        Option(
-            "--format",
-            metavar="csv|json|k7|graphml|dot",
+        option(
+            "--format csv|json|k7|graphml|dot",
+            "k7 is for surveys; graphml and dot are for trees.",
+            "by the file's name, else csv",
             case_sensitive=False,
-            help="k7 is for surveys; graphml and dot are for trees.",
-            show_default="by the file's name, else csv",
         ),
     ] = None,
-    run: Annotated[
-        list[int] | None, Option("--run", metavar="ID", help="Only this run; repeatable.")
-    ] = None,
+    run: Annotated[list[int] | None, option("--run ID", "Only this run; repeatable.")] = None,
     survey: Annotated[
-        list[int] | None, Option("--survey", metavar="ID", help="Only this survey; repeatable.")
+        list[int] | None, option("--survey ID", "Only this survey; repeatable.")
     ] = None,
     channel: Annotated[
         list[int] | None,
-        Option(
-            "--channel", metavar="11..26", min=11, max=26, help="Only this channel; repeatable."
-        ),
+        option("--channel 11..26", "Only this channel; repeatable.", min=11, max=26),
     ] = None,
     deployment: Annotated[
-        list[int] | None,
-        Option("--deployment", metavar="ID", help="The tree of this deployment; repeatable."),
+        list[int] | None, option("--deployment ID", "The tree of this deployment; repeatable.")
     ] = None,
-    per_mote: Annotated[
-        bool, Option("--per-mote", help="What each mote did in each round.")
-    ] = False,
+    per_mote: Annotated[bool, option("--per-mote", "What each mote did in each round.")] = False,
     config_file: options.Config = None,
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,
@@ -99,9 +91,9 @@ def export(
     from ...config import load_config
 
     given = (survey, channel, deployment, per_mote or None, run, file_format)
-    for (option, kinds), value in zip(_APPLIES_TO.items(), given, strict=True):
+    for (flag, kinds), value in zip(_APPLIES_TO.items(), given, strict=True):
         if value is not None and what not in kinds:
-            raise InputError(f"{option} applies to `export {kinds[0]}`, not to `export {what}`.")
+            raise InputError(f"{flag} applies to `export {kinds[0]}`, not to `export {what}`.")
     output = None if output == "-" else output
     if what is What.COOJA:
         _export_cooja(db, output, survey or [], channel or [], load_config(config_file), as_json)

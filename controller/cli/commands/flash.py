@@ -6,11 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Exit, Option, confirm
+from typer import Exit, confirm
 
 from ...wording.phrases import simulated_mark
 from ...wording.tables import Table
 from .. import options
+from ..help import option
 from ..output import console, note, print_json, print_table
 
 if TYPE_CHECKING:
@@ -20,16 +21,13 @@ if TYPE_CHECKING:
 
 def flash(
     image_file: Annotated[
-        Path | None,
-        Option(
-            "--image", metavar="FILE", help="Intel HEX or ELF.", show_default="the shipped image"
-        ),
+        Path | None, option("--image FILE", "Intel HEX or ELF.", "the shipped image")
     ] = None,
     yes: Annotated[
-        bool, Option("--yes", help="Also erase USB devices that are not known to be motes.")
+        bool, option("--yes", "Also erase USB devices that are not known to be motes.")
     ] = False,
     no_handshake: Annotated[
-        bool, Option("--no-handshake", help="The image is another program: expect no answer.")
+        bool, option("--no-handshake", "The image is another program: expect no answer.")
     ] = False,
     ports: options.Ports = None,
     mock: options.Mock = None,

@@ -5,9 +5,8 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 from .. import options
+from ..help import option
 from ..output import note, print_json
 
 _HEADING = "# Written by `testbed mock serve`: simulated motes.\n"
@@ -16,21 +15,17 @@ _HEADING = "# Written by `testbed mock serve`: simulated motes.\n"
 def serve(
     tcp: Annotated[
         int | None,
-        Option(
-            "--tcp",
+        option(
+            "--tcp PORT",
+            "Listen on 127.0.0.1, from this port upwards; 0 takes any free ports.",
+            "ptys",
             min=0,
             max=65535,
-            metavar="PORT",
-            help="Listen on 127.0.0.1, from this port upwards; 0 takes any free ports.",
-            show_default="ptys",
         ),
     ] = None,
-    speed: Annotated[
-        float, Option("--speed", metavar="X", help="Simulated seconds for each real one.")
-    ] = 1.0,
+    speed: Annotated[float, option("--speed X", "Simulated seconds for each real one.")] = 1.0,
     config_file: Annotated[
-        Path | None,
-        Option("--write-config", metavar="FILE", help="List the ports in a file for --config."),
+        Path | None, option("--write-config FILE", "List the ports in a file for --config.")
     ] = None,
     mock: options.Mock = "dfl",
     seed: options.Seed = 0,

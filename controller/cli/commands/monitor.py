@@ -5,77 +5,55 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
-
 from ....analysis.durations import parse_duration
 from ....analysis.errors import InputError, RunError
 from .. import options
+from ..help import option
 from ..output import note
 
 ResolveEvery = Annotated[
     int | None,
-    Option(
-        "--resolve-every",
-        metavar="ROUNDS",
-        help="As --adapt, and the host also solves again this often, and redeploys.",
+    option(
+        "--resolve-every ROUNDS",
+        "As --adapt, and the host also solves again this often, and redeploys.",
     ),
 ]
 
 
 def monitor(
-    rounds: Annotated[
-        int | None, Option("--rounds", metavar="N", help="Rounds to record.", show_default="1000")
-    ] = None,
+    rounds: Annotated[int | None, option("--rounds N", "Rounds to record.", "1000")] = None,
     duration: Annotated[
         str | None,
-        Option(
-            "--duration",
-            metavar="TIME",
-            help="How long to record, as in 30m or 8h; with forever, Ctrl-C is the normal end.",
+        option(
+            "--duration TIME",
+            "How long to record, as in 30m or 8h; with forever, Ctrl-C is the normal end.",
         ),
     ] = None,
     deployment: Annotated[
-        int | None,
-        Option(
-            "--deployment",
-            metavar="ID",
-            help="Run this stored deployment.",
-            show_default="the current one",
-        ),
+        int | None, option("--deployment ID", "Run this stored deployment.", "the current one")
     ] = None,
-    label: Annotated[
-        str | None, Option("--label", metavar="TEXT", help="A name to know this run by.")
-    ] = None,
+    label: Annotated[str | None, option("--label TEXT", "A name to know this run by.")] = None,
     period: Annotated[
         float | None,
-        Option(
-            "--period",
-            metavar="S",
-            help="Seconds from one round to the next.",
-            show_default="the deployment's",
-        ),
+        option("--period S", "Seconds from one round to the next.", "the deployment's"),
     ] = None,
     adapt: Annotated[
-        bool,
-        Option("--adapt", help="Let the motes repair the tree, even if it was not deployed so."),
+        bool, option("--adapt", "Let the motes repair the tree, even if it was not deployed so.")
     ] = False,
     resolve_every: ResolveEvery = None,
     resume: Annotated[
         bool,
-        Option(
-            "--resume", help="Go on with the latest run; --rounds or --duration can lengthen it."
-        ),
+        option("--resume", "Go on with the latest run; --rounds or --duration can lengthen it."),
     ] = False,
     ports: options.Ports = None,
     mock: options.Mock = None,
     seed: options.Seed = 0,
     traces: Annotated[
         list[str] | None,
-        Option(
-            "--mock-power-trace",
-            metavar="MOTE=FILE",
-            help="Write what a PowerMonitor on that mock mote would record; repeatable.",
-            rich_help_panel=options.MOTES,
+        option(
+            "--mock-power-trace MOTE=FILE",
+            "Write what a PowerMonitor on that mock mote would record; repeatable.",
+            under=options.MOTES,
         ),
     ] = None,
     config: options.Config = None,

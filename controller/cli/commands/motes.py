@@ -3,11 +3,12 @@
 import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Exit, Option
+from typer import Exit
 
 from ...wording.phrases import simulated_mark
 from ...wording.tables import Table
 from .. import options
+from ..help import option
 from ..output import note, print_json, print_table, warn
 
 if TYPE_CHECKING:
@@ -17,16 +18,16 @@ if TYPE_CHECKING:
 
 def motes(
     assign: Annotated[
-        bool, Option("--assign", help="Give each mote an id of its own, and the network's.")
+        bool, option("--assign", "Give each mote an id of its own, and the network's.")
     ] = False,
     set_id: Annotated[
-        list[str] | None, Option("--set-id", metavar="MOTE=ID", help="Change an id; repeatable.")
+        list[str] | None, option("--set-id MOTE=ID", "Change an id; repeatable.")
     ] = None,
     blink: Annotated[
-        str | None, Option("--blink", metavar="MOTE", help="Blink one mote's blue LED for 10 s.")
+        str | None, option("--blink MOTE", "Blink one mote's blue LED for 10 s.")
     ] = None,
-    reset: Annotated[bool, Option("--reset", help="First restart the motes over USB.")] = False,
-    as_toml: Annotated[bool, Option("--toml", help="Print the motes as a testbed.toml.")] = False,
+    reset: Annotated[bool, option("--reset", "First restart the motes over USB.")] = False,
+    as_toml: Annotated[bool, option("--toml", "Print the motes as a testbed.toml.")] = False,
     ports: options.Ports = None,
     mock: options.Mock = None,
     seed: options.Seed = 0,

@@ -5,13 +5,14 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from ....analysis.durations import DAY_S
 from ...wording.energy import fit_line, lifetime_lines, microjoules, supply_lines
 from ...wording.phrases import counted, simulated_mark
 from ...wording.tables import Table
 from .. import options
+from ..help import option
 from ..output import print_json, print_table, warn
 
 if TYPE_CHECKING:
@@ -33,44 +34,40 @@ def import_power(
         Argument(metavar="FILE", help="The CSV of a Monsoon, PPK2, Joulescope, Otii or FlockLab."),
     ],
     mote: Annotated[
-        int | None, Option(min=0, max=65534, metavar="ID", help="The mote that the meter was on.")
+        int | None, option("--mote ID", "The mote that the meter was on.", min=0, max=65534)
     ] = None,
     run: Annotated[
-        int | None, Option(metavar="ID", help="Find the rounds of this monitor run in the trace.")
+        int | None, option("--run ID", "Find the rounds of this monitor run in the trace.")
     ] = None,
     offset: Annotated[
         float | None,
-        Option(
-            metavar="SECONDS",
-            help="From the first sample to the run's first round, to within half a period.",
-            show_default="found from the motes' marks",
+        option(
+            "--offset SECONDS",
+            "From the first sample to the run's first round, to within half a period.",
+            "found from the motes' marks",
         ),
     ] = None,
     replace: Annotated[
-        bool, Option("--replace", help="Replace a trace of this mote that gave other figures.")
+        bool, option("--replace", "Replace a trace of this mote that gave other figures.")
     ] = False,
-    voltage: Annotated[
-        float | None, Option(metavar="VOLTS", help="The supply.", rich_help_panel=_OPEN)
-    ] = None,
+    voltage: Annotated[float | None, option("--voltage VOLTS", "The supply.", under=_OPEN)] = None,
     meter_channel: Annotated[
         str | None,
-        Option(metavar="main|usb|aux", help="The channel with the load.", rich_help_panel=_OPEN),
+        option("--meter-channel main|usb|aux", "The channel with the load.", under=_OPEN),
     ] = None,
     time_unit: Annotated[
-        str | None,
-        Option(metavar="s|ms|us|ns", help="What the time column holds.", rich_help_panel=_OPEN),
+        str | None, option("--time-unit s|ms|us|ns", "What the time column holds.", under=_OPEN)
     ] = None,
     current_unit: Annotated[
-        str | None,
-        Option(metavar="A|mA|uA", help="What the current column holds.", rich_help_panel=_OPEN),
+        str | None, option("--current-unit A|mA|uA", "What the current column holds.", under=_OPEN)
     ] = None,
     node: Annotated[
         int | None,
-        Option(
-            metavar="ID",
-            help="Whose samples to take from a file with several nodes.",
-            show_default="--mote",
-            rich_help_panel=_OPEN,
+        option(
+            "--node ID",
+            "Whose samples to take from a file with several nodes.",
+            "--mote",
+            under=_OPEN,
         ),
     ] = None,
     db: options.Db = options.DEFAULT_DB,
@@ -137,9 +134,7 @@ def _describe(number: int, metered: "MeteredTrace") -> list[str]:
 
 
 def analyze_energy(
-    run: Annotated[
-        int | None, Option(metavar="ID", help="A monitor run.", show_default="the latest")
-    ] = None,
+    run: Annotated[int | None, option("--run ID", "A monitor run.", "the latest")] = None,
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:

@@ -1,30 +1,25 @@
 """`testbed report`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Context, Option
+from typer import Context
 
 from ...wording.phrases import simulated_mark
+from ..help import option
 from ..options import DEFAULT_DB, Db, Json
 from ..output import print_json
 from ..plan_options import request_of
 
-if TYPE_CHECKING:
-    pass
-
 
 def report(
     ctx: Context,
-    output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", dir_okay=False, help="The HTML file.")
-    ] = Path("report.html"),
-    run: Annotated[
-        int | None,
-        Option("--run", metavar="ID", help="Report on this run.", show_default="the latest"),
-    ] = None,
+    output: Annotated[Path, option("--output -o FILE", "The HTML file.", dir_okay=False)] = Path(
+        "report.html"
+    ),
+    run: Annotated[int | None, option("--run ID", "Report on this run.", "the latest")] = None,
     seconds: Annotated[
-        float, Option("--time-limit", metavar="S", help="Seconds for all the solving together.")
+        float, option("--time-limit S", "Seconds for all the solving together.")
     ] = 30,
     db: Db = DEFAULT_DB,
     as_json: Json = False,

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from pathlib import PurePath
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from ...wording.phrases import counted, number_ranges
 from ...wording.tables import Table
 from .. import options
+from ..help import option
 from ..output import note, print_json, print_table, say
 
 Record = dict[str, Any]
@@ -21,7 +22,7 @@ def runs(
         int | None, Argument(metavar="RUN", help="Show one run, with its settings.")
     ] = None,
     show_all: Annotated[
-        bool, Option("--all", help=f"List every row, not the latest {LATEST} of each table.")
+        bool, option("--all", f"List every row, not the latest {LATEST} of each table.")
     ] = False,
     db: options.Db = options.DEFAULT_DB,
     as_json: options.Json = False,

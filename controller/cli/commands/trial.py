@@ -6,10 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Context, Option
+from typer import Argument, Context
 
 from ....analysis.errors import InputError, RunError
 from .. import options
+from ..help import option
 from ..output import print_json
 from ..plan_options import request_of
 from ..plot_option import Plot
@@ -29,79 +30,53 @@ def trial(
     ctx: Context,
     algorithms: Annotated[
         list[str] | None,
-        Option(
-            "--algorithm",
-            metavar="NAME,NAME",
-            help="An arm for each of these algorithms.",
-            show_default=f"{_USUAL_ARMS}, if no arm is given",
-            rich_help_panel=_ARMS,
+        option(
+            "--algorithm NAME,NAME",
+            "An arm for each of these algorithms.",
+            f"{_USUAL_ARMS}, if no arm is given",
+            under=_ARMS,
         ),
     ] = None,
     trees: Annotated[
         list[Path] | None,
-        Option(
-            "--tree",
-            metavar="FILE",
-            help="An arm for your own tree; repeatable.",
-            rich_help_panel=_ARMS,
-        ),
+        option("--tree FILE", "An arm for your own tree; repeatable.", under=_ARMS),
     ] = None,
     deployments: Annotated[
         list[str] | None,
-        Option(
-            "--deployment",
-            metavar="ID,ID",
-            help="An arm for each of these stored deployments.",
-            rich_help_panel=_ARMS,
-        ),
+        option("--deployment ID,ID", "An arm for each of these stored deployments.", under=_ARMS),
     ] = None,
     milp_solver: Annotated[
-        str,
-        Option(
-            "--milp-solver", metavar="NAME", help="The solver of a milp arm.", rich_help_panel=_ARMS
-        ),
+        str, option("--milp-solver NAME", "The solver of a milp arm.", under=_ARMS)
     ] = "HiGHS",
-    rounds: Annotated[
-        int | None,
-        Option("--rounds", metavar="N", help="Rounds for each arm.", show_default="1000"),
-    ] = None,
+    rounds: Annotated[int | None, option("--rounds N", "Rounds for each arm.", "1000")] = None,
     duration: Annotated[
-        str | None,
-        Option(
-            "--duration", metavar="TIME", help="The time of all arms' rounds, as in 8h, or forever."
-        ),
+        str | None, option("--duration TIME", "The time of all arms' rounds, as in 8h, or forever.")
     ] = None,
     block: Annotated[
         int | None,
-        Option(
-            "--block",
-            metavar="N",
-            help="Rounds that an arm runs before the next takes over.",
-            show_default="a tenth of its rounds",
+        option(
+            "--block N",
+            "Rounds that an arm runs before the next takes over.",
+            "a tenth of its rounds",
         ),
     ] = None,
     period: Annotated[
         float | None,
-        Option(
-            "--period",
-            metavar="S",
-            help="Seconds from one round to the next, in every arm.",
-            show_default="1, or as many as the slots need",
+        option(
+            "--period S",
+            "Seconds from one round to the next, in every arm.",
+            "1, or as many as the slots need",
         ),
     ] = None,
     adapt: Annotated[
-        bool, Option("--adapt", help="Let the motes repair the tree within a block.")
+        bool, option("--adapt", "Let the motes repair the tree within a block.")
     ] = False,
     resolve_every: ResolveEvery = None,
     resume: Annotated[
         bool,
-        Option(
-            "--resume", help="Go on with the latest trial; --rounds or --duration can lengthen it."
-        ),
+        option("--resume", "Go on with the latest trial; --rounds or --duration can lengthen it."),
     ] = False,
-    label: Annotated[
-        str | None, Option("--label", metavar="TEXT", help="A name to know this trial by.")
-    ] = None,
+    label: Annotated[str | None, option("--label TEXT", "A name to know this trial by.")] = None,
     via: ViaOption = Route.USB,
     allow_simulated: AllowSimulated = False,
     plot: Plot = None,
