@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.errors import InputError
-from ..analysis.formats.toml_files import Fields, checked, number, read_toml, tables
+from ..analysis.formats.toml_files import (
+    Fields,
+    checked,
+    number,
+    read_toml,
+    tables,
+    truth,
+    whole_up_to,
+)
 from ..analysis.survey import MAX_MOTE_ID
 from .transport.address import parse_address
 
@@ -38,10 +46,6 @@ class Config:
     @property
     def names(self) -> dict[int, str]:
         return {mote.id: mote.name for mote in self.motes if mote.name}
-
-    @property
-    def ports(self) -> dict[int, str]:
-        return {mote.id: mote.port for mote in self.motes if mote.port}
 
     @property
     def positions(self) -> dict[int, tuple[float, float]]:
@@ -119,24 +123,6 @@ def _check_distinct(motes: Iterable[MoteEntry], file: Path) -> None:
                 )
 
 
-def _id(value: object) -> int:
-    if type(value) is not int or not 0 <= value <= MAX_MOTE_ID:
-        raise ValueError(f"a whole number from 0 to {MAX_MOTE_ID} without quotes")
-    return value
-
-
-def _network(value: object) -> int:
-    if type(value) is not int or not 0 <= value <= MAX_NETWORK:
-        raise ValueError(f"a whole number from 0 to {MAX_NETWORK} without quotes")
-    return value
-
-
-def _switch(value: object) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError("true or false without quotes")
-    return value
-
-
 def _text(value: object) -> str:
     if not isinstance(value, str) or not value.strip() or re.search(r"[\0-\x1f\x7f-\x9f]", value):
         raise ValueError("one line of text in quotes")
@@ -169,9 +155,9 @@ def _energy(value: object) -> float:
     return number(value)
 
 
-_SETTINGS: Fields = {"network": _network, "simulated": _switch}
+_SETTINGS: Fields = {"network": whole_up_to(MAX_NETWORK), "simulated": truth}
 _FIELDS: Fields = {
-    "id": _id,
+    "id": whole_up_to(MAX_MOTE_ID),
     "name": _text,
     "port": _port,
     "usb_serial": _text,

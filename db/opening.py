@@ -1,7 +1,5 @@
 """Opening a store. A database is looked at read-only first, and refused if it is not ours."""
 
-import json
-import math
 import os
 import re
 import sqlite3
@@ -29,6 +27,7 @@ from sqlalchemy import (
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from ..analysis.errors import InputError
+from ..analysis.strict_json import strict_json
 from . import store as store_module
 from .schema import REVISIONS, metadata
 from .store import Store, StoreUnavailable, explain
@@ -201,7 +200,7 @@ def _engine(url: URL, name: str) -> Engine:
     try:
         # The ping replaces a connection that a restart of the server has closed.
         engine = create_engine(
-            url, connect_args=arguments, json_serializer=_strict_json, pool_pre_ping=not sqlite
+            url, connect_args=arguments, json_serializer=strict_json, pool_pre_ping=not sqlite
         )
     except ImportError as error:
         ours = url.drivername in ("postgresql", "postgresql+psycopg")
@@ -214,21 +213,6 @@ def _engine(url: URL, name: str) -> Engine:
     if sqlite:
         event.listen(engine, "connect", lambda raw, _: raw.execute("PRAGMA foreign_keys = ON"))
     return engine
-
-
-def _strict_json(value: Any) -> str:
-    """JSON has no NaN or infinity, and PostgreSQL refuses them: they become null."""
-
-    def plain(item: Any) -> Any:
-        if isinstance(item, float):
-            return item if math.isfinite(item) else None
-        if isinstance(item, dict):
-            return {str(key): plain(entry) for key, entry in item.items()}
-        if isinstance(item, list | tuple):
-            return [plain(entry) for entry in item]
-        return plain(item.tolist()) if hasattr(item, "tolist") else item
-
-    return json.dumps(plain(value), default=os.fspath)
 
 
 def _create(store: Store) -> None:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from sqlalchemy import func, select
 
+from ..analysis.errors import InputError
 from .queries import insert_rows
+from .runs import Run, list_runs
 from .schema import round_motes, rounds, tree_changes
 from .store import Store
 
@@ -119,18 +121,18 @@ def load_rounds(
     ]
 
 
-def last_round(store: Store, run_id: int) -> Round | None:
-    """Where a resumed run goes on from."""
-    with store.read() as connection:
-        last = connection.scalar(select(func.max(rounds.c.number)).where(rounds.c.run_id == run_id))
-        return None if last is None else load_rounds(store, run_id, start=last)[0]
-
-
 def count_rounds(store: Store, run_id: int) -> RoundCounts:
     query = select(rounds.c.complete, func.count()).where(rounds.c.run_id == run_id)
     with store.read() as connection:
         counts = {row[0]: row[1] for row in connection.execute(query.group_by(rounds.c.complete))}
     return RoundCounts(sum(counts.values()), counts.get(True, 0), counts.get(None, 0))
+
+
+def latest_with_rounds(store: Store) -> Run:
+    for run in reversed(list_runs(store, "monitor")):
+        if count_rounds(store, run.id).rounds:
+            return run
+    raise InputError(f"{store.name} has no rounds. `testbed monitor` records them.")
 
 
 def load_tree_changes(store: Store, run_id: int) -> list[TreeChange]:

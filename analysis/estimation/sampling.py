@@ -65,12 +65,6 @@ class Posterior:
         return draws
 
 
-def posterior(prr: Floats, sent: Floats) -> tuple[Floats, Floats]:
-    """Mean and variance of each link's true PRR."""
-    fitted = Posterior(prr, sent)
-    return fitted.mean, fitted.variance
-
-
 class _Group:
     """Links whose true PRRs come from one distribution. Those with equal counts are one kind."""
 

@@ -88,6 +88,21 @@ def tables(entry: str) -> Callable[[object], list[dict[str, Any]]]:
     return field
 
 
+def whole_up_to(most: int) -> Callable[[object], int]:
+    def field(value: object) -> int:
+        if type(value) is not int or not 0 <= value <= most:
+            raise ValueError(f"a whole number from 0 to {most} without quotes")
+        return value
+
+    return field
+
+
+def truth(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("true or false without quotes")
+    return value
+
+
 def number(value: object) -> float:
     """NaN for whatever is no finite number."""
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from datetime import timedelta
 
 from ...analysis.errors import RunError
+from ...analysis.lifetime import EnergyModel
 from ...analysis.solvers.problem import name_motes
 from ...db.surveys import MeasuredLink
 from ..ops.beacon.results import BeaconProgress, BeaconResult, MeasuredSurvey
@@ -17,7 +18,6 @@ from .attach import Display
 from .output import note, print_json, print_table, say, warn
 
 _GOOD_PRR = 0.9
-_TWO_AA_CELLS_J = 2e4  # about 2 Ah at 2.7 V
 _WEAKEST_SHOWN = 8  # motes
 _LINES_AROUND_MATRIX = 5  # the command, the summary and the next prompt
 
@@ -33,7 +33,10 @@ def show_progress(display: Display, progress: BeaconProgress, prefix: str = "") 
 
 
 def _of_battery(joules: float) -> str:
-    return f"{joules:.1f} J of each mote ({joules / _TWO_AA_CELLS_J:.2%} of two AA cells)"
+    usual = EnergyModel.initial
+    return (
+        f"{joules:.1f} J of each mote ({joules / usual:.1%} of the {usual:g} J that plans suppose)"
+    )
 
 
 def _say_cost(result: BeaconResult) -> None:

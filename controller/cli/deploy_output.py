@@ -7,8 +7,8 @@ from ...analysis.solvers.problem import name_motes
 from ..ops.deploy import Deployed
 from ..ops.planning import PlannedTree
 from .attach import Display
+from .output import print_row
 from .plan_output import show_plan
-from .rows import print_row
 
 
 def show_progress(display: Display, size: int, confirmed: set[int]) -> None:

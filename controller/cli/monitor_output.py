@@ -29,8 +29,7 @@ from ..wording.energy import (
 from ..wording.phrases import counted, mote_cell, share, simulated_mark
 from ..wording.tables import Table, cell
 from .attach import Display
-from .output import print_json, print_table, rendered
-from .rows import print_row, print_wrapped
+from .output import print_json, print_row, print_table, rendered, say
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -126,7 +125,7 @@ def show_run(result: MonitorResult, store: Store, names: Mapping[int, str], as_j
     most = f"{microjoules(hungriest.per_round_j)} µJ a round"
     print_row("Energy", f"at most {most} (mote {hungriest.mote}, {hungriest.source})")
     for line in (*lifetime_lines(energy), *supply_lines(energy)):
-        print_wrapped(line)
+        say(line)
 
 
 def shortfall(result: MonitorResult) -> str:

@@ -1,7 +1,5 @@
 """Printing: results on stdout; progress, warnings and errors on stderr."""
 
-import json
-import math
 import os
 import sys
 import textwrap
@@ -9,11 +7,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, TextIO
 
+from ...analysis.strict_json import strict_json
 from ..wording.tables import Table
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
 
+_TITLE_WIDTH = 13  # of the titled rows that end a command's output
 json_printed = False
 
 
@@ -67,9 +67,13 @@ def print_table(table: Table) -> None:
     console().print(rendered(table))
 
 
-def say(text: str) -> None:
-    """Print sentences of a result."""
-    print(_wrapped(text, sys.stdout), flush=True)
+def say(text: str, indent: int = 0) -> None:
+    """Print sentences of a result. `indent` is for the lines that a terminal adds."""
+    print(_wrapped(text, sys.stdout, indent), flush=True)
+
+
+def print_row(title: str, text: str) -> None:
+    say(f"{title:<{_TITLE_WIDTH - 1}} {text}", _TITLE_WIDTH)
 
 
 def note(message: str) -> None:
@@ -80,7 +84,7 @@ def note(message: str) -> None:
         print(_wrapped(message, sys.stderr), file=sys.stderr)
 
 
-def _wrapped(text: str, stream: TextIO) -> str:
+def _wrapped(text: str, stream: TextIO, indent: int = 0) -> str:
     """A terminal would break lines in mid-word. Files and pipes get them whole."""
     try:
         width = os.get_terminal_size(stream.fileno()).columns
@@ -90,7 +94,7 @@ def _wrapped(text: str, stream: TextIO) -> str:
     for line in text.split("\n"):
         wrapper = textwrap.TextWrapper(
             width or 80,  # a serial console reports 0
-            subsequent_indent=" " * (len(line) - len(line.lstrip())),
+            subsequent_indent=" " * (indent or len(line) - len(line.lstrip())),
             break_long_words=False,
             break_on_hyphens=False,
         )
@@ -103,17 +107,6 @@ def warn(message: str) -> None:
 
 
 def print_json(result: Mapping[str, Any]) -> None:
-    """Print one object. JSON has no infinity or NaN, so those become null."""
     global json_printed
     json_printed = True
-    print(json.dumps(_finite(result), allow_nan=False))
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return value
+    print(strict_json(result))

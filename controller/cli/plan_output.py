@@ -18,8 +18,7 @@ from ...analysis.tree import Tree
 from ..ops.planning import PlannedTree, Setting
 from ..ops.planning.own_tree import whose_tree
 from ..wording.phrases import counted, mote_cell, share, simulated_mark
-from .output import note, print_json, warn
-from .rows import print_row
+from .output import note, print_json, print_row, warn
 
 _DRAWN_MOTES = 200
 _DRAWN_DEPTH = 24  # below it a branch is drawn apart, or the lines would outgrow the terminal

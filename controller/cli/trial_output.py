@@ -8,9 +8,8 @@ from ..wording.arms import arms_notes, arms_table
 from ..wording.tables import Table
 from .attach import Display
 from .monitor_output import time_span
-from .output import note, print_table, rendered, warn
+from .output import note, print_table, rendered, say, warn
 from .plan_output import describe_surveys
-from .rows import print_wrapped
 
 
 class PlanNotes:
@@ -56,7 +55,7 @@ def show_arms(comparison: Comparison, as_json: bool) -> None:
     print_table(arms_table(comparison.arms))
     print()
     for sentence in arms_notes(comparison.arms):
-        print_wrapped(sentence)
+        say(sentence)
     if comparison.simulated:
         print("These figures are simulated.")
 

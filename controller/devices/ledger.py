@@ -1,12 +1,12 @@
 """testbed-ids.json: the network id and which mote has which id, since erasing a mote loses both."""
 
 import json
-import os
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ...analysis.errors import InputError
+from ...analysis.formats.writing import write_whole
 from ...analysis.survey import MAX_MOTE_ID
 from ..config import MAX_NETWORK, Config
 from .sighting import Sighting
@@ -94,17 +94,9 @@ def _is_up_to(value: object, most: int) -> bool:
 
 def _write(path: Path, records: Iterable[Record], network: int | None) -> None:
     content = {"network": network, "motes": [asdict(record) for record in records]}
-    draft = path.with_name(f"{path.name}.{os.getpid()}")
     try:
-        with draft.open("w", encoding="utf-8") as file:
-            json.dump(content, file, indent=1)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        if draft.exists():
-            draft.unlink()
+        write_whole(path, json.dumps(content, indent=1).encode())
+    except InputError as error:
         raise InputError(
-            f"Cannot save the motes' ids in {path}: {error.strerror}. "
-            "Work in a folder that you can write to."
+            f"Cannot save the motes' ids. {error} Work in a folder that you can write to."
         ) from None

@@ -8,8 +8,15 @@ from typing import Any, TextIO
 from ...analysis.errors import InputError
 from ...analysis.formats.writing import StreamedObject, write_json
 from ...db import Store
-from ...db.rounds import MoteRound, Round, count_rounds, load_rounds, load_tree_changes
-from ...db.runs import Run, list_runs, load_run
+from ...db.rounds import (
+    MoteRound,
+    Round,
+    count_rounds,
+    latest_with_rounds,
+    load_rounds,
+    load_tree_changes,
+)
+from ...db.runs import Run, load_run
 from ..config import Config
 from .data import Export, ExportRows, known_motes, names_of
 
@@ -102,17 +109,13 @@ def _export(
 
 
 def _choose(store: Store, run_ids: Sequence[int]) -> list[Run]:
-    advice = "has no rounds. `testbed monitor` records them."
     named = [load_run(store, number) for number in dict.fromkeys(run_ids)]
     for run in named:
         if not count_rounds(store, run.id).rounds:
-            raise InputError(f"Run {run.id} ({run.kind}) {advice}")
-    if named:
-        return named
-    for run in reversed(list_runs(store, "monitor")):
-        if count_rounds(store, run.id).rounds:
-            return [run]
-    raise InputError(f"{store.name} {advice}")
+            raise InputError(
+                f"Run {run.id} ({run.kind}) has no rounds. `testbed monitor` records them."
+            )
+    return named or [latest_with_rounds(store)]
 
 
 def _rounds(store: Store, run_id: int, motes: bool) -> Iterator[Round]:

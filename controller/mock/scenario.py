@@ -9,7 +9,7 @@ from typing import Any
 from ...analysis.errors import InputError
 from ...analysis.formats import in_time_order, on_channel
 from ...analysis.formats.links import read_link_files
-from ...analysis.formats.toml_files import Fields, checked, number, read_toml, tables
+from ...analysis.formats.toml_files import Fields, checked, number, read_toml, tables, truth
 from ...analysis.survey import CHANNELS, Survey
 from .air import Air, SurveyAir, dfl_air
 from .network import MockNetwork
@@ -116,7 +116,7 @@ def _event_cues(table: Mapping[str, Any], network: MockNetwork, where: str) -> l
             raise ValueError("[sender, receiver]")
         return mote(ends[0]), mote(ends[1])
 
-    fields: Fields = {"at": _up_to(1e9), "link": link, "prr": _up_to(1), "both_ways": _truth}
+    fields: Fields = {"at": _up_to(1e9), "link": link, "prr": _up_to(1), "both_ways": truth}
     event = checked(
         table,
         {**fields, **dict.fromkeys(_FAULTS, mote), "jam": _channels, "unjam": _channels},
@@ -154,12 +154,6 @@ def _channels(value: object) -> set[int]:
     if not all(type(channel) is int and channel in CHANNELS for channel in channels):
         raise ValueError("a channel from 11 to 26, or a list of them")
     return {channel for channel in CHANNELS if channel in channels}
-
-
-def _truth(value: object) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError("true or false without quotes")
-    return value
 
 
 def _names(value: object) -> list[str]:

@@ -16,7 +16,8 @@ from ...db.surveys import list_surveys, load_surveys
 from ..config import load_config
 from ..ops.planning import PlanRequest, Setting, prepare
 from ..ops.planning.links import placed
-from ..ops.planning.schemes import at_period_or_slower, varied
+from ..ops.planning.schemes import at_period_or_slower
+from ..ops.planning.setting import varied
 from ..ops.planning.sources import Source, load_source
 from ..ops.trial.arms import arm_runs
 from ..protocol.plan import MotePlan

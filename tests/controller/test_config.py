@@ -38,7 +38,7 @@ def test_reads_the_file_however_it_was_saved(file, encoding, newline):
     config = load_config(file)
     assert config.motes == ENTRIES
     assert config.names == {0: "café"}
-    assert config.ports == {65534: "sf@lab:9002"}
+    assert {mote.id: mote.port for mote in config.motes if mote.port} == {65534: "sf@lab:9002"}
     assert config.positions == {0: (0.0, 1.8)}
     assert (config.energies, config.mains) == ({65534: 1500.0}, {0})
 

@@ -157,7 +157,6 @@ def test_rounds_keep_yes_no_and_unknown_apart(store):
     assert rounds.load_rounds(store, run, start=2, limit=3) == expected[2:5]
     assert rounds.load_rounds(store, run, motes=False)[1] == replace(expected[1], motes=())
     assert rounds.count_rounds(store, run) == rounds.RoundCounts(7, complete=3, unknown=2)
-    assert (rounds.last_round(store, run), rounds.last_round(store, 1)) == (expected[-1], None)
 
 
 def test_a_batch_that_repeats_a_round_is_refused_whole(store):

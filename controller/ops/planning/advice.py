@@ -15,8 +15,7 @@ from ....analysis.solvers import Problem, bounds_for, solve
 from ....analysis.survey import Survey
 from ....analysis.tree import Tree
 from .request import PlanRequest
-from .schemes import varied
-from .setting import Setting, bounds_of, prepare, required_rounds
+from .setting import Setting, bounds_of, prepare, required_rounds, varied
 from .sources import load_sources
 from .too_long import why_too_long
 

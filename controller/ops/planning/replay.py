@@ -18,8 +18,8 @@ from ....analysis.survey import Survey
 from .planned import PlannedTree
 from .planner import plan_on
 from .request import PlanRequest
-from .schemes import at_period_or_slower, days_of, etx_plan, usual_channel, varied
-from .setting import Setting, bounds_of, prepare
+from .schemes import at_period_or_slower, days_of, etx_plan, usual_channel
+from .setting import Setting, bounds_of, prepare, varied
 from .sources import Source, load_channels, load_source, load_sources
 
 if TYPE_CHECKING:

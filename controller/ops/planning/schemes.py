@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ....analysis import comparison, solvers
 from ....analysis.comparison import Score
@@ -17,7 +17,7 @@ from ....analysis.tree import Tree
 from .planned import PlannedRetries, PlannedTree
 from .planner import plan_on
 from .request import PlanRequest
-from .setting import Setting, bounds_of, prepare
+from .setting import Setting, bounds_of, prepare, varied
 from .sources import Source, load_source
 from .with_retries import retry_problem
 
@@ -35,16 +35,6 @@ _PLAN_KEYS = (
 _MORE_SENDS = (0, 0.5, 1, 1.5, 2, 3, 4, 6)
 _NO_GAIN = 0.001  # in reliability
 _SHORTEST_S = 7200  # stands for no bound, as a request needs a lifetime
-
-
-def varied(setting: Setting, request: PlanRequest, **changes: Any) -> Setting:
-    """For another request, sink or surveys. What a mote really spends depends on them all."""
-    other = replace(setting, request=request, **changes)
-    if other.history is setting.history and "forecast" in vars(setting):
-        vars(other)["forecast"] = setting.forecast  # slow to make
-    if request.lifetime_s:
-        vars(other)["model"] = other.operation.model(other.model)  # keeps what was just cached
-    return other
 
 
 def at_period_or_slower(make: Callable[[PlanRequest], Setting], request: PlanRequest) -> Setting:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ....analysis.errors import InputError
 from ....analysis.estimation import Forecast, forecast
@@ -114,10 +114,20 @@ def prepare(
         sources=sources,
     )
     if request.lifetime_s:
-        return replace(setting, model=setting.operation.model(model))
+        return varied(setting, request)
     if request.period and setting.fits_firmware:
         _ = setting.operation  # refuses a short period now, and not after the search
     return setting
+
+
+def varied(setting: Setting, request: PlanRequest, **changes: Any) -> Setting:
+    """For another request, sink or surveys. What a mote really spends depends on them all."""
+    other = replace(setting, request=request, **changes)
+    if other.history is setting.history and "forecast" in vars(setting):
+        vars(other)["forecast"] = setting.forecast  # slow to make
+    if request.lifetime_s:
+        vars(other)["model"] = other.operation.model(other.model)  # keeps what was just cached
+    return other
 
 
 def _evidence(

@@ -10,7 +10,6 @@ from typing import Any, Literal
 import numpy as np
 
 from ....analysis.durations import DAY_S
-from ....analysis.errors import InputError
 from ....analysis.lifetime import EnergyModel
 from ....analysis.power.parts import Parts, Role, Tariff
 from ....analysis.power.rounds import Fit, MeasuredRound, pool
@@ -27,7 +26,7 @@ from ....db.power import (
     power_traces,
     radio_times,
 )
-from ....db.rounds import count_rounds
+from ....db.rounds import count_rounds, latest_with_rounds
 from ....db.runs import list_runs
 from ...protocol import schedule
 from ...protocol.wire import TICKS_PER_SECOND
@@ -109,7 +108,7 @@ def run_energy(
     store: Store, run_id: int | None = None, model: EnergyModel | None = None
 ) -> RunEnergy:
     """By default of the latest run with rounds, and with the batteries it was planned for."""
-    record = load_record(store, _latest_run(store) if run_id is None else run_id)
+    record = load_record(store, latest_with_rounds(store).id if run_id is None else run_id)
     model, paper = model or record.deployment.energy_model, EnergyModel()
     fit, meters = _run_fit(store, record.run.id), load_meters(store, record.run.id)
     motes = []
@@ -226,13 +225,6 @@ def _metered_spending(meter: MoteMeter | None) -> Spending | None:
 def _first_to_die(lifetimes: Mapping[int, float], period_s: float) -> Lifetime:
     mote = min(lifetimes, key=lifetimes.__getitem__)
     return Lifetime(mote, lifetimes[mote], lifetimes[mote] * period_s / DAY_S)
-
-
-def _latest_run(store: Store) -> int:
-    for run in reversed(list_runs(store, "monitor")):
-        if count_rounds(store, run.id).rounds:
-            return run.id
-    raise InputError(f"{store.name} has no rounds. `testbed monitor` records them.")
 
 
 def _run_fit(store: Store, run_id: int) -> Fit | None:

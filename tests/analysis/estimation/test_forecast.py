@@ -8,7 +8,7 @@ from scipy import stats
 
 from testbed.analysis.errors import InputError
 from testbed.analysis.estimation import comparable, forecast
-from testbed.analysis.estimation.sampling import posterior
+from testbed.analysis.estimation.sampling import Posterior
 from testbed.analysis.solvers import Problem, solve
 from testbed.analysis.survey import Survey
 from testbed.analysis.tree import Tree
@@ -33,14 +33,15 @@ def triangle(shortcut, **details):
 def test_posterior_approaches_the_one_that_knows_the_true_prior():
     random = np.random.default_rng(0)
     received = random.binomial(50, random.beta(30, 2, 4000))
-    mean, variance = posterior(received / 50, np.full(4000, 50.0))
+    fitted = Posterior(received / 50, np.full(4000, 50.0))
+    mean, variance = fitted.mean, fitted.variance
     known = stats.beta(30 + received, 2 + 50 - received)
     assert np.abs(mean - known.mean()).mean() < 0.003
     assert variance.mean() == pytest.approx(known.var().mean(), rel=0.2)
 
 
 def test_a_huge_sample_is_believed():
-    mean, _ = posterior(np.array([0.123456, 1.0]), np.array([1e7, 1e7]))
+    mean = Posterior(np.array([0.123456, 1.0]), np.array([1e7, 1e7])).mean
     assert mean == pytest.approx([0.123456, 1.0], abs=1e-6)
 
 

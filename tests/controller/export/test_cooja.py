@@ -57,7 +57,11 @@ def test_the_simulation_has_the_links_and_each_socket_leads_to_the_mote_in_the_c
         for plugin in root.findall("plugin[mote_arg]")
     }
     config = load_config(written.config)
-    assert (config.ports, config.simulated, config.network) == (sockets, True, None)
+    assert ({mote.id: mote.port for mote in config.motes}, config.simulated, config.network) == (
+        sockets,
+        True,
+        None,
+    )
     assert (config.names, config.energies) == ({7: given.name}, {7: 900})
     image = root.findtext(".//firmware").replace("[CONFIG_DIR]", ".")
     assert load_image(Path(image)).segments == load_image().segments
