@@ -14,7 +14,17 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
-from .wire import DEFAULT_NETWORK, NO_MOTE, TICKS_PER_SECOND, Event, Op, Platform, Result, RunFlag
+from .wire import (
+    DEFAULT_NETWORK,
+    NO_MOTE,
+    ROUND_AVOIDED_SHIFT,
+    TICKS_PER_SECOND,
+    Event,
+    Op,
+    Platform,
+    Result,
+    RunFlag,
+)
 
 T = TypeVar("T")
 
@@ -145,6 +155,11 @@ class Report(NamedTuple):
     wakes: int = 0
     tries: int = 0
     channel: int = 0  # of the last try
+
+    @property
+    def avoided_channel(self) -> int:
+        """The one that the sink has taken out of use, or 0."""
+        return self.flags >> ROUND_AVOIDED_SHIFT
 
 
 class Figures(NamedTuple):

@@ -2,6 +2,7 @@
 
 #include "bytes.h"
 #include "frame.h"
+#include "jam.h"
 #include "meter.h"
 #include "node.h"
 #include "repair.h"
@@ -51,9 +52,10 @@ uint8_t aggregate_heard(uint8_t kind) {
   if (value > aggregate->max) aggregate->max = value;
   for (index = 0; index < sizeof aggregate->members; index++) aggregate->members[index] |= get8();
   if (kind == FRAME_METERED) meter_heard_figures();
+  if (kind == FRAME_DATA && plan->retries) jam_heard_counts();
   if (version != (uint8_t)newest_tree()->version) {
     versions_child_differs(version);
-  } else if (kind == FRAME_DATA) {
+  } else if (kind == FRAME_DATA && !plan->retries) {
     uint8_t mover = get8();
     uint8_t target = get8();
     repair_carry(get8(), mover, target);
@@ -61,12 +63,13 @@ uint8_t aggregate_heard(uint8_t kind) {
   return 1;
 }
 
-/* The last three bytes hold a request to move, or else a mote's figures. */
+/* The last three bytes hold a mote's figures, unless news for the sink needs them: a request to
+ * move or, with retries, the counts of a failing channel. */
 void aggregate_build(void) {
   uint8_t metered;
   aggregate_close();
   repair_carry(repair->wish.cause, plan->label, repair->wish.target);
-  metered = meter->has_figures && !repair->carried.cause;
+  metered = meter->has_figures && !repair->carried.cause && !jam_has_news();
   frame_begin(metered ? FRAME_METERED : FRAME_DATA, parent_id());
   put16(round_tag());
   put8((uint8_t)newest_tree()->version);
@@ -77,8 +80,8 @@ void aggregate_build(void) {
   if (metered) {
     put_bytes(meter->figures, sizeof meter->figures);
   } else {
-    put8(repair->carried.mover);
-    put8(repair->carried.target);
+    put8(plan->retries ? jam->failed : repair->carried.mover);
+    put8(plan->retries ? jam->worked : repair->carried.target);
     put8(repair->carried.cause);
   }
 }

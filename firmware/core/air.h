@@ -22,7 +22,8 @@ enum {
   FRAME_ACK = 1,       /* has no kind byte; this is only what frame_read calls it */
   FRAME_BEACON = 0x10, /* burst:2 index:2 filler */
   /* tag:2 version:1 count:1 sum:3 min:2 max:2 members:8 mover:1 target:1 cause:1
-   * `tag` is run + round, and `version` the low byte of the newest that the sender holds. */
+   * `tag` is run + round, and `version` the low byte of the newest that the sender holds. With
+   * retries there are no requests, and it ends in failed:1 worked:1 0, the counts of jam.h. */
   FRAME_DATA = 0x11,
   FRAME_METERED = 0x12, /* the same, ending in the figures:3 of EVENT_METER instead of a request */
 

@@ -2,6 +2,7 @@
 
 #include "aggregate.h"
 #include "bytes.h"
+#include "jam.h"
 #include "meter.h"
 #include "run.h"
 #include "sync.h"
@@ -38,7 +39,9 @@ static uint8_t begin_link(void) {
   }
   if (cells->slot > tree->my_slot || cells->slot == plan->motes - 1) return 0;
   cells->sender = tree->order[cells->slot];
-  cells->link = plan->retries ? plan_link(cells->sender, tree->parent[cells->sender]) : 0;
+  cells->link = 0;
+  if (plan->retries)
+    cells->link = jam_reroute(plan_link(cells->sender, tree->parent[cells->sender]));
   cells->tries = link_tries(cells->link);
   cells->next_try = cells->tried = cells->delivered = cells->ack_due = 0;
   if (is_sending()) {
@@ -57,6 +60,7 @@ static uint8_t begin_link(void) {
 static void end_link(void) {
   record_t *record = cells->record;
   if (cells->delivered) {
+    if (plan->retries && !is_sending()) jam_count(cells->link, cells->last_try);
     record->silence = record->misses[cells->last_try] = 0;
     for (uint8_t try = 0; try < cells->last_try; try++) {
       if (bit_test(&cells->tried, try) && record->misses[try] < MISSES_BEFORE_SKIP &&
@@ -73,7 +77,7 @@ static void end_link(void) {
   cells->slot++;
 }
 
-/* Skipping its failing cells is how a link moves to another channel. */
+/* A link saves the energy of cells that keep failing. */
 static uint8_t is_worth_trying(uint8_t try) {
   if (cells->tries == 1 || has_saved(AMPLE_ROUNDS)) return 1;
   if (cells->record->silence == SILENT_ROUNDS) {

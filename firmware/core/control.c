@@ -2,6 +2,7 @@
 
 #include "bytes.h"
 #include "cells.h"
+#include "jam.h"
 #include "links.h"
 #include "node.h"
 #include "plan.h"
@@ -59,7 +60,7 @@ static void header_put(uint8_t kind) {
   put8(run->power);
   put8(run->flags);
   put8(run->calm);
-  put8(repair->cut);
+  put8(plan->retries ? jam->avoided : repair->cut);
 }
 
 /* Each mote goes through the pieces in turn, and neighbours start at different ones. */
@@ -153,6 +154,7 @@ uint8_t control_heard(uint8_t kind) {
     run_set_flags(frame->header.flags, timebase->beat);
     run_heard_calm(frame->header.calm);
     repair_heard_cut(frame->header.cut);
+    if (plan->retries) jam_heard_avoided(frame->header.cut);
   }
   versions_rumour();
   if (kind == FRAME_TREE) versions_heard_piece();

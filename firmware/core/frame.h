@@ -18,7 +18,9 @@ typedef struct {
   uint8_t power;
   uint8_t flags;
   uint8_t calm;
-  uint8_t cut; /* a mote that the sink has stopped hearing from, or NO_LABEL */
+  /* What the sink has stopped hearing from, or NO_LABEL: a mote or, with retries, a channel by its
+   * place in the palette. */
+  uint8_t cut;
 } control_header_t;
 
 typedef struct {

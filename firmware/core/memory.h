@@ -13,6 +13,7 @@
 #include "run.h"
 #include "sync.h"
 #include "meter.h"
+#include "jam.h"
 #include "versions.h"
 #include "links.h"
 #include "repair.h"
@@ -35,8 +36,8 @@
 
 #define ALWAYS(X) X(cursor) X(node) X(serial) X(plan) X(tree) X(frame) X(waiting)
 #define IN_A_RUN(X) \
-  X(run) X(timebase) X(meter) X(versions) X(repair) X(aggregate) X(cells) X(sink) X(control) \
-  X(reports) X(schedule)
+  X(run) X(timebase) X(meter) X(jam) X(versions) X(repair) X(aggregate) X(cells) X(sink) \
+  X(control) X(reports) X(schedule)
 #define BY_FORMAT(X) X(links) X(rehang)
 #define BY_RADIO(X) X(survey) X(census) X(turns) X(relay) X(tally)
 #define FIELD(name) name##_t name;

@@ -22,7 +22,7 @@ void mote_on_frame(const uint8_t *bytes, uint8_t length, uint8_t rssi, uint8_t l
   if (node->state == STATE_SURVEYING || (node->state == STATE_WAITING && kind >= FRAME_TURN)) {
     survey_heard(kind, rssi, lqi);
   } else if (node->state == STATE_RUNNING) {
-    if (kind < FRAME_TURN && !schedule_heard(kind)) wait_begin();
+    if (kind < FRAME_TURN && !schedule_heard(kind)) wait_after_run();
   } else if (node->state == STATE_LISTENING) {
     if (kind == FRAME_BEACON) beacon_heard(rssi, lqi);
   } else if (node->state == STATE_WAITING && kind >= FRAME_LINKS) {
@@ -36,12 +36,12 @@ void mote_on_radio_done(void) {
   } else if (node->state == STATE_SURVEYING) {
     survey_next();
   } else if (node->state == STATE_RUNNING) {
-    if (!schedule_step()) wait_begin();
+    if (!schedule_step()) wait_after_run();
   } else if (node->state == STATE_LISTENING || !beacon_sent()) {
     wait_begin();
   }
 }
 
 void mote_on_alarm(void) {
-  if (node->state == STATE_RUNNING && !schedule_wake()) wait_begin();
+  if (node->state == STATE_RUNNING && !schedule_wake()) wait_after_run();
 }

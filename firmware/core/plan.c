@@ -138,8 +138,9 @@ uint8_t link_tries(uint16_t link) {
   return tries < plan->tries ? tries : plan->tries;
 }
 
-uint8_t link_channel(uint16_t link, uint8_t try) {
-  uint8_t place = link >> 3 * try & 7;
+uint8_t palette_channel(uint8_t place) {
   uint8_t pair = retry_fields()[AT_PALETTE + (place >> 1)];
   return (uint8_t)(CHANNEL_FIRST + (place & 1 ? pair & 15 : pair >> 4));
 }
+
+uint8_t link_channel(uint16_t link, uint8_t try) { return palette_channel(link >> 3 * try & 7); }

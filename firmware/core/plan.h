@@ -4,7 +4,7 @@
 #include "module.h"
 
 enum { AT_ID = 0, AT_BOUND = 2, AT_RANK = 3, AT_SOURCE = 4, AT_CODE = 5 }; /* in a record */
-enum { LABEL_BITMAP = (MOTES_MAX + 7) / 8 };
+enum { LABEL_BITMAP = (MOTES_MAX + 7) / 8, PALETTE_SIZE = 8 };
 
 typedef struct {
   uint32_t allowance; /* this mote's, for a round; 0 for no limit */
@@ -42,4 +42,5 @@ uint8_t plan_parent(uint8_t label, uint8_t choice);
 uint8_t plan_choice(uint8_t label, uint8_t parent);
 uint16_t plan_link(uint8_t label, uint8_t parent);
 uint8_t link_tries(uint16_t link);
+uint8_t palette_channel(uint8_t place);
 uint8_t link_channel(uint16_t link, uint8_t try);

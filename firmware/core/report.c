@@ -4,6 +4,7 @@
 #include "bytes.h"
 #include "cells.h"
 #include "control.h"
+#include "jam.h"
 #include "meter.h"
 #include "node.h"
 #include "run.h"
@@ -23,6 +24,7 @@ static void send_figures(void) {
 
 void report_send(uint32_t data_ticks) {
   uint8_t kept = (uint8_t)timebase->round % REPORTS_KEPT;
+  uint8_t flags = sync_in_doubt() ? ROUND_SEARCHING : 0;
   const uint8_t *body;
   if (!plan->label && meter->has_figures) send_figures();
   event_begin(EVENT_ROUND);
@@ -31,7 +33,7 @@ void report_send(uint32_t data_ticks) {
   put32(timebase->round);
   put32(tree->in_use.version);
   put8(tree->my_parent);
-  put8(sync_in_doubt() ? ROUND_SEARCHING : 0);
+  put8((uint8_t)(jam_avoided_channel() << ROUND_AVOIDED_SHIFT | flags));
   put16(aggregate->reading);
   put8(aggregate->count);
   put32(aggregate->sum);
@@ -46,7 +48,6 @@ void report_send(uint32_t data_ticks) {
   put16((uint16_t)meter->round.wakes);
   put8(cells->sends);
   put8(cells->send_channel);
-  reports->round[kept] = timebase->round;
   reports->size[kept] = (uint8_t)(cursor->out - body);
   memcpy(reports->body[kept], body, reports->size[kept]);
   message_send();
@@ -54,9 +55,9 @@ void report_send(uint32_t data_ticks) {
 
 uint8_t report_put(uint32_t round) {
   uint8_t kept = (uint8_t)round % REPORTS_KEPT;
-  if (node->state != STATE_RUNNING || !reports->size[kept] || reports->round[kept] != round) {
-    return RESULT_MISSING;
-  }
+  if (node->state != STATE_RUNNING || !reports->size[kept]) return RESULT_MISSING;
+  read_from(reports->body[kept] + sizeof run->id, sizeof round);
+  if (get32() != round) return RESULT_MISSING;
   put_bytes(reports->body[kept], reports->size[kept]);
   return RESULT_OK;
 }

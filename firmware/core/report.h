@@ -6,7 +6,6 @@
 enum { REPORT_MAX = 46 + LABEL_BITMAP };
 
 typedef struct {
-  uint32_t round[REPORTS_KEPT];
   uint8_t size[REPORTS_KEPT];
   uint8_t body[REPORTS_KEPT][REPORT_MAX];
 } reports_t;

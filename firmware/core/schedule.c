@@ -4,6 +4,7 @@
 #include "bytes.h"
 #include "cells.h"
 #include "control.h"
+#include "jam.h"
 #include "links.h"
 #include "meter.h"
 #include "node.h"
@@ -31,6 +32,7 @@ static void enter_run(const control_header_t *header, uint32_t start, uint8_t jo
   run_begin(header);
   sync_begin(header, start, joined_by);
   meter_begin();
+  jam_begin();
   versions_begin();
   if (plan->retries)
     rehang_begin();
@@ -78,7 +80,7 @@ static void want_time(uint8_t *rank) {
   if (timebase->on_backup || timebase->missed || schedule->step > plan_rank(plan->source)) {
     want(rank, timebase->backup);
   }
-  if (timebase->missed >= MISSES_BEFORE_RELAYS && !beats_since_sync() &&
+  if ((timebase->missed >= MISSES_BEFORE_RELAYS || sync_is_starved()) && !beats_since_sync() &&
       schedule->step <= last_searched()) {
     *rank = schedule->step;
   }
@@ -159,6 +161,7 @@ static uint8_t stop(void) {
 static void end_round(void) {
   meter_close_round();
   report_send(schedule->data_ticks);
+  if (!plan->label) jam_judge();
   control_end_round();
   if (run->probes) links_note_round(aggregate->heard);
   if (run->flags & RUN_ADAPT && !plan->label) sink_end_round();
@@ -184,7 +187,8 @@ static uint8_t end_beat(void) {
   schedule->joining = 0;
   do {
     if (!run_next_beat()) return stop();
-    if (!sync_next_beat()) return 0;
+    sync_next_beat();
+    if (sync_is_lost()) return 0;
   } while (is_idle_beat());
   if (timebase->has_data) prepare_round();
   sleep_until_beat();
@@ -233,9 +237,7 @@ static uint8_t search_until(void) {
   return NO_LABEL;
 }
 
-static void tune_to_control(void) {
-  port_radio_tune(hop_channel(run->hops, timebase->beat), run->power);
-}
+static void tune_to_control(void) { port_radio_tune(jam_control_channel(), run->power); }
 
 uint8_t schedule_wake(void) {
   uint8_t last;
@@ -247,6 +249,7 @@ uint8_t schedule_wake(void) {
   control_begin_beat();
   last = search_until();
   if (timebase->has_data) {
+    jam_begin_round();
     repair_begin_round();
     aggregate_begin();
     cells_begin_round();

@@ -16,14 +16,10 @@ static uint16_t beat_in_round(void) {
 
 /* 15 ppm for changes of temperature since the time left the sink, and the error of the skew: until
  * that is known, 122 ppm. */
-static uint16_t slack(void) {
+uint32_t sync_uncertainty(void) {
   uint32_t ticks = ((run->beat_ticks >> 8) * timebase->age >> 8) + 1;
-  if (timebase->baseline) {
-    ticks += (uint16_t)(JITTER_TICKS * timebase->unsynced) / timebase->baseline;
-  } else {
-    ticks += (run->beat_ticks >> 8) * timebase->unsynced >> 5;
-  }
-  return ticks < SLACK_MAX ? (uint16_t)ticks : SLACK_MAX;
+  if (!timebase->baseline) return ticks + ((run->beat_ticks >> 8) * timebase->unsynced >> 5);
+  return ticks + (uint16_t)(JITTER_TICKS * timebase->unsynced) / timebase->baseline;
 }
 
 static void enter_beat(void) {
@@ -65,6 +61,9 @@ uint8_t sync_in_doubt(void) {
          (!timebase->baseline || timebase->missed >= MISSES_BEFORE_DOUBT);
 }
 
+/* Motes that are cut off together keep hearing each other, so none of them misses a sync. */
+uint8_t sync_is_starved(void) { return timebase->unsynced >= run->patience / 2; }
+
 /* The skew is the mean drift since joining, and later a slow average. With a fast one, each mote of
  * a chain would amplify the jitter of the mote before it. */
 static void learn_skew(int32_t error) {
@@ -97,19 +96,24 @@ uint8_t sync_heard(void) {
       (frame->sender != timebase->joined_by || timebase->beats_run > LEARNING_BEATS)) {
     return 0;
   }
-  if (timebase->unsynced) learn_skew(error);
-  timebase->start += (uint32_t)frame_error(); /* again, since the skew moves every slot */
-  if (timebase->missed && timebase->syncs && frame->sender != plan->source) {
+  if ((timebase->missed || sync_is_starved()) && timebase->syncs && frame->sender != plan->source) {
     timebase->backup = frame->sender;
   }
+  if (timebase->unsynced) learn_skew(error);
+  timebase->start += (uint32_t)frame_error(); /* again, since the skew moves every slot */
   timebase->on_backup = frame->sender == timebase->backup;
   timebase->unsynced = timebase->slack = timebase->missed = 0;
   timebase->age = frame->header.age;
   return 1;
 }
 
-/* Moves the clock on by a beat; returns 0 if the time can no longer be trusted. */
-uint8_t sync_next_beat(void) {
+/* Whether the time can no longer be trusted. */
+uint8_t sync_is_lost(void) {
+  return timebase->unsynced > run->patience || timebase->age / 2 > run->patience;
+}
+
+void sync_next_beat(void) {
+  uint32_t slack;
   int32_t drift = drift_over(run->beat_ticks) + timebase->fraction;
   if (timebase->heard) {
     timebase->missed = 0;
@@ -124,10 +128,10 @@ uint8_t sync_next_beat(void) {
   if (timebase->beats_run < 0xFFFFu) timebase->beats_run++;
   if (plan->source == NO_LABEL) {
     timebase->missed = 0;
-    return 1;
+    return;
   }
   timebase->age++;
   timebase->unsynced++;
-  timebase->slack = slack();
-  return timebase->unsynced <= run->patience && timebase->age / 2 <= run->patience;
+  slack = sync_uncertainty();
+  timebase->slack = slack < SLACK_MAX ? (uint16_t)slack : SLACK_MAX;
 }

@@ -35,5 +35,9 @@ uint32_t sync_round_start(void);
 uint32_t beat_time(uint32_t ticks);
 uint32_t control_slot_at(uint8_t rank);
 uint8_t sync_in_doubt(void);
+uint8_t sync_is_starved(void);
 uint8_t sync_heard(void);
-uint8_t sync_next_beat(void);
+uint8_t sync_is_lost(void);
+/* In ticks, either way. */
+uint32_t sync_uncertainty(void);
+void sync_next_beat(void);

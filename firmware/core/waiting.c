@@ -1,10 +1,12 @@
 #include "waiting.h"
 
 #include "bytes.h"
+#include "jam.h"
 #include "node.h"
 #include "plan.h"
 #include "run.h"
 #include "schedule.h"
+#include "sync.h"
 #include "tree.h"
 
 enum {
@@ -15,9 +17,13 @@ enum {
   GLANCE_TICKS = 800,       /* a dozing mote listens this long every 2 s: 1.25% of the time */
   HOST_HOLD_DWELLS = 120,   /* half a minute */
   FOLLOW_BEATS = 8,
+  MISSES_WHEN_ALONE = 5,
+  SEEK_SHARE_SHIFT = 8,         /* looking for a lost run takes a 256th of the time */
   RETUNE_TICKS = TAIL_TICKS / 2 /* before a beat, when nothing is on the air */
 };
-#define DOZE_TICKS 64000u
+#define DOZE_TICKS 64000UL
+#define SEEKING_DOZE_TICKS 112000UL /* a call to wake still meets two glances */
+#define SEEK_BEATS_MAX 0xFF00u      /* the clock's age has 16 bits */
 
 /* Whether to keep a run on the air from replacing the plan that the host is writing. */
 void wait_hold_plan(uint8_t held) { waiting->host_hold = held ? HOST_HOLD_DWELLS : 0; }
@@ -27,7 +33,34 @@ void wait_forget_pieces(void) { waiting->fetching = 0; }
 void wait_begin(void) {
   node_end_job();
   waiting->quiet = waiting->ask_run = waiting->following = waiting->wake_channel = 0;
+  waiting->seeking = 0;
   if (node->id != NO_ID) wait_next();
+}
+
+/* If it is the run that has lost its sink, motes go on hearing each other's ageing time, and the
+ * host may have begun a new run. Otherwise the mote's own links have failed. */
+static uint8_t may_be_awaited(void) {
+  return !plan->source || run_is_eager() || timebase->missed < MISSES_WHEN_ALONE ||
+         timebase->age - timebase->unsynced > run->patience / 4;
+}
+
+/* Ten minutes of listening cost a day of life. A mote on poor links would pay them again and again,
+ * so it does once in a run, and after that listens for sixteen beats. */
+static uint16_t dwells_before_dozing(void) {
+  if (!may_be_awaited()) return 0;
+  if (waiting->listened_after == run->id && run->beat_ticks >> 9 < DOZE_AFTER_DWELLS)
+    return (uint16_t)(run->beat_ticks >> 9);
+  waiting->listened_after = run->id;
+  return DOZE_AFTER_DWELLS;
+}
+
+void wait_after_run(void) {
+  wait_begin();
+  if (!sync_is_lost()) return;
+  waiting->quiet = DOZE_AFTER_DWELLS - dwells_before_dozing();
+  waiting->seeking = 1;
+  waiting->seek_at = port_now();
+  wait_next();
 }
 
 void wait_doze(void) {
@@ -84,19 +117,51 @@ static uint8_t follow_run(uint32_t now) {
   return 0;
 }
 
+/* Mostly in the slot of its source or its backup, which is cheap; but both may have died. */
+static void look_at_sync(uint32_t from, uint32_t margin) {
+  uint8_t sender = chance(1) && timebase->backup != NO_LABEL ? timebase->backup : plan->source;
+  uint32_t until = control_slot_at(plan->motes);
+  if (!chance(3)) from = (until = control_slot_at(plan_rank(sender))) - margin;
+  until += margin;
+  waiting->seek_at = from + ((until - from) << SEEK_SHARE_SHIFT);
+  port_radio_tune(jam_control_channel(), POWER_MAX);
+  port_radio_listen(from, until, 0);
+}
+
+/* Syncs are too rare for a glance to catch, but a mote that has lost its run still knows roughly
+ * when they come. Keeps that clock going, and looks at one that is due before `latest`. */
+static uint8_t seek_run(uint32_t now, uint32_t latest) {
+  for (; waiting->seeking && timebase->age < SEEK_BEATS_MAX; sync_next_beat()) {
+    uint32_t margin = sync_uncertainty() + run->guard;
+    uint32_t from = timebase->start - margin;
+    if ((int32_t)(from - latest) > 0) return 0;
+    if ((uint16_t)timebase->beat & run->sync_mask) continue;
+    if ((int32_t)(from - now) < RADIO_LEAD_TICKS || (int32_t)(from - waiting->seek_at) < 0)
+      continue;
+    look_at_sync(from, margin);
+    return 1;
+  }
+  return waiting->seeking = 0;
+}
+
 /* The jitter keeps the deaf time between dwells from falling in step with a run's period. */
 static void dwell(uint32_t now) {
-  uint16_t jitter = draw() & JITTER_MASK;
-  uint8_t scans = chance(3) && waiting->quiet >= SCAN_AFTER_DWELLS;
+  uint32_t from = now, doze = waiting->seeking ? SEEKING_DOZE_TICKS : DOZE_TICKS;
+  uint16_t jitter = draw() & JITTER_MASK, length = DWELL_TICKS + jitter;
+  uint8_t is_sparing = waiting->seeking && waiting->quiet == DOZE_AFTER_DWELLS;
+  uint8_t scans = chance(3) && waiting->quiet >= SCAN_AFTER_DWELLS && !is_sparing;
   if (waiting->host_hold) waiting->host_hold--;
-  port_radio_tune(scans ? CHANNEL_FIRST + (waiting->scan++ & 15) : node->channel, POWER_MAX);
   if (waiting->quiet < DOZE_AFTER_DWELLS) {
     waiting->quiet++;
-    port_radio_listen(now, now + DWELL_TICKS + jitter, 0);
   } else {
-    now += DOZE_TICKS + (uint32_t)jitter;
-    port_radio_listen(now, now + GLANCE_TICKS, 0);
+    /* A look does not put off the glance that it came before. */
+    if (waiting->glance_at - now > doze + JITTER_MASK) waiting->glance_at = now + doze + jitter;
+    from = waiting->glance_at;
+    length = GLANCE_TICKS;
   }
+  if (seek_run(now, from)) return;
+  port_radio_tune(scans ? CHANNEL_FIRST + (waiting->scan++ & 15) : node->channel, POWER_MAX);
+  port_radio_listen(from, from + length, 0);
 }
 
 void wait_next(void) {
@@ -111,7 +176,7 @@ uint8_t wait_wake_others(void) {
   if (node->state != STATE_WAITING || node->id == NO_ID) return RESULT_BUSY;
   if (!call || !spacing || !radio_possible(channel, POWER_MAX)) return RESULT_BAD_ARGUMENT;
   if (call == waiting->wake_call) return RESULT_OK;
-  waiting->quiet = waiting->ask_run = waiting->following = 0;
+  waiting->quiet = waiting->ask_run = waiting->following = waiting->seeking = 0;
   waiting->wake_call = call;
   waiting->wake_channel = channel;
   waiting->wake_spacing = spacing;
@@ -141,7 +206,7 @@ static void attend(uint32_t start, uint32_t shared_slot, uint8_t lacks_plan) {
   uint8_t is_new_beat = !waiting->following || header->beat != waiting->beat ||
                         (int32_t)(start - waiting->ask_at) > 0;
   remember_channel(hop_channel(header->hops, 0));
-  waiting->quiet = 0;
+  waiting->quiet = waiting->seeking = 0;
   waiting->following = FOLLOW_BEATS;
   waiting->hops = header->hops;
   waiting->beat = header->beat;

@@ -159,6 +159,7 @@ enum {
 };
 
 enum { ROUND_SEARCHING = 1 /* its clock is in doubt: just joined, or missed several syncs */ };
+enum { ROUND_AVOIDED_SHIFT = 3 }; /* the flags above it are the channel that links avoid, or 0 */
 
 enum {
   SENT_SYNC = 1,  /* in its own slot: time, and with RUN_ADAPT its children's losses */

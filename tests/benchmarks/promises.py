@@ -6,6 +6,7 @@ Each case plans, deploys and monitors as the commands do. Its days come from the
 states, which neither the planner nor the motes see.
 """
 
+import math
 import os
 import sys
 import tempfile
@@ -29,7 +30,7 @@ from testbed.db import open_store, rounds, surveys
 DATA = Path(os.environ.get("TESTBED_FIELD_DATA", Path(__file__).parents[3] / "shared" / "data"))
 FOUR = (15, 20, 25, 26)
 RETRIES = {"channels": FOUR, "tries": 4, "period": 2}
-SURVEY_S = 200
+SURVEY_S, OUTAGE_S = 200, 1800
 
 
 @cache
@@ -122,6 +123,20 @@ def kill_busiest_relay(network, planned):
     network.kill(max(below, key=below.get))
 
 
+def cut_off_a_leaf(network, planned):
+    """For half an hour it hears nothing and is not heard, as if put in a metal cupboard."""
+    parents = planned.tree.parents
+    leaf, air = min(parents.keys() - parents.values()), network.air
+    open_air = air.links_from
+
+    def shielded(src, *setting):
+        links = open_air(src, *setting)
+        return {dst: link for dst, link in links.items() if leaf not in (src, dst)}
+
+    air.links_from = shielded
+    network.at(network.clock.now() + OUTAGE_S, lambda: delattr(air, "links_from"))
+
+
 def jam_26(network, planned):
     network.medium.jammed.add(26)
 
@@ -146,6 +161,9 @@ CASES = {
     "resolve": replace(ADAPTING, resolve_every=100),
     "death": replace(ADAPTING, event=kill_busiest_relay),
     "jam": replace(ADAPTING, event=jam_26),
+    "jam-fixed": replace(FIXED, event=jam_26),
+    "jam-later": replace(ADAPTING, event=jam_26, known=range(20, 41)),
+    "outage": replace(FIXED, event=cut_off_a_leaf),
     "later": replace(FIXED, known=range(30, 45)),
     "wifi": Case(FIXED.request | {"channels": (11, 14, 19, 24)}),
     "grenoble": Case(FIXED.request | DEAF, **GRENOBLE),
@@ -168,7 +186,8 @@ def report(name, seed=0):
     control = outcome.control_uw
     line += f"; control {sum(control) / len(control):.1f} uW, at most {max(control):.1f}"
     if case.event:
-        again = next(at for at in range(half + 2, 2 * half) if all(outcome.complete[at : at + 10]))
+        whole = (at for at in range(half + 2, 2 * half) if all(outcome.complete[at : at + 10]))
+        again = next(whole, math.inf)
         line += f"; whole again after {again - half}; {outcome.share(half + 300):.4f} from 300 on"
     print(line, flush=True)
 

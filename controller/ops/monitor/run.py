@@ -17,7 +17,7 @@ from ....db.power import MoteMeter
 from ....db.rounds import Round, TreeChange
 from ...protocol import schedule
 from ...protocol.dialogues import inject
-from ...protocol.messages import Figures
+from ...protocol.messages import Figures, Report
 from ...protocol.plan import MotePlan
 from ...protocol.wire import TICKS_PER_SECOND, RunFlag
 from ...transport.link import Task, safe_interrupts
@@ -145,6 +145,7 @@ class _Monitor:
         self.wanted_tree: Tree | None = None
         self.injection: Task[int] | None = None
         self.running_low: set[int] = set()
+        self.avoided_channel = 0
         self.missed: dict[int, int] = {}  # rounds in a row, by unplugged mote
         age = 0.0 if run.simulated else (queries.now() - run.started_at).total_seconds()
         self.began = fleet.link.clock.now() - age
@@ -254,6 +255,7 @@ class _Monitor:
             meters = book.observe(record, _take_figures(air, gathered.number))
             self.recorder.add_round(record, meters)
             self._watch_supply(meters)
+            self._watch_channels(gathered.reports.get(air.sink), record.number)
             self._report(None)
             if self.rounds_left <= 0:
                 return
@@ -339,6 +341,17 @@ class _Monitor:
             if meter.mote not in self.running_low and is_low(meter.supply_v):
                 self.running_low.add(meter.mote)
                 self.fleet.warn(low_supply({meter.mote: meter.supply_v or 0.0}))
+
+    def _watch_channels(self, sink: Report | None, number: int) -> None:
+        if sink is None or sink.avoided_channel == self.avoided_channel:
+            return
+        self.fleet.warn(
+            f"Round {number}: channel {sink.avoided_channel} delivers next to nothing, so the "
+            "motes use others in its place. Look for interference."
+            if sink.avoided_channel
+            else f"Round {number}: channel {self.avoided_channel} is in use again."
+        )
+        self.avoided_channel = sink.avoided_channel
 
     def _watch_unplugged(self, record: Round) -> None:
         """A mote that took its power from USB leaves no round complete, so stop for a resume.

@@ -221,7 +221,8 @@ static int all_agree(void) {
   return 1;
 }
 
-/* A mote that has begun to doze finds a run only by luck, so it is switched off and on. */
+/* A mote that dozes without knowing the run's time finds it only by luck, so it is switched off and
+ * on. */
 static void reset_dozers(double *seen_at) {
   for (int mote = 1; mote < given.motes; mote++) {
     board_view_t view;
