@@ -59,6 +59,8 @@ void port_radio_time(port_radio_time_t *time);
 
 /* Queues all the bytes, or none if they do not fit or USB is absent. */
 void port_serial_write(const uint8_t *bytes, uint8_t length);
+/* Whether a host may be listening. If none is, the core saves the energy of reporting. */
+uint8_t port_has_host(void);
 /* Returns within 1 ms. */
 uint16_t port_sense(void);
 void port_info(port_info_t *info);

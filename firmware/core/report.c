@@ -26,6 +26,7 @@ void report_send(uint32_t data_ticks) {
   uint8_t kept = (uint8_t)timebase->round % REPORTS_KEPT;
   uint8_t flags = sync_in_doubt() ? ROUND_SEARCHING : 0;
   const uint8_t *body;
+  if (!port_has_host()) return;
   if (!plan->label && meter->has_figures) send_figures();
   event_begin(EVENT_ROUND);
   body = cursor->out;

@@ -47,6 +47,9 @@ void port_radio_time(port_radio_time_t *time) {
   time->rx = current->rx_ticks;
 }
 
+/* The medium drops the bytes of a mote that is off USB. */
+uint8_t port_has_host(void) { return 1; }
+
 void port_serial_write(const uint8_t *bytes, uint8_t length) {
   if ((size_t)current->serial_size + length > sizeof current->serial) return;
   memcpy(current->serial + current->serial_size, bytes, length);

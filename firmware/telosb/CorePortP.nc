@@ -6,6 +6,7 @@ module CorePortP {
     interface Alarm;
     interface Radio;
     interface SerialStream as Serial;
+    interface Get<bool> as HasHost;
     interface Get<uint16_t> as Sensor;
     interface Get<uint16_t> as Supply;
     interface SerialNumber;
@@ -74,6 +75,8 @@ implementation {
   void port_serial_write(const uint8_t *bytes, uint8_t length) @C() @spontaneous() {
     call Serial.write(bytes, length);
   }
+
+  uint8_t port_has_host() @C() @spontaneous() { return call HasHost.get(); }
 
   uint16_t port_sense(void) @C() @spontaneous() { return call Sensor.get(); }
 

@@ -9,6 +9,7 @@ implementation {
   CorePortP.Alarm -> AlarmC;
   CorePortP.Radio -> Cc2420C;
   CorePortP.Serial -> UsbC;
+  CorePortP.HasHost -> UsbC.Listening;
   CorePortP.Sensor -> Msp430AdcC.TemperatureMillivolts;
   CorePortP.Supply -> Msp430AdcC.SupplyMillivolts;
   CorePortP.SerialNumber -> Ds2411C;

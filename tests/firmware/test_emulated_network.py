@@ -192,8 +192,10 @@ def test_the_largest_plan_runs_changes_its_tree_and_leaves_ram_free():
             emulation.link.sleep(period)
         while emulation.events(SINK, messages.Report)[-1].round < version + 1:
             emulation.link.ask(emulation.link.motes, lambda: messages.echo(bytes(64)))
-        last = emulation.events(SINK, messages.Report)[-1]
-        assert (last.version, last.readings) == (version, 4)
+        assert emulation.events(SINK, messages.Report)[-1].version == version
+        # A command that comes between two neighbouring cells can cost the second its packet.
+        emulation.link.sleep(1.5 * period)
+        assert emulation.events(SINK, messages.Report)[-1].readings == 4
         assert emulation.call(4, messages.tree()).parent == 3
         stack = max(emulation.state(mote).stack_bytes for mote in emulation.ids)
         assert all(emulation.state(mote).uart_losses == 0 for mote in emulation.ids)

@@ -34,7 +34,7 @@ ROUNDS = 128  # of a second each, and a whole number of the times between syncs
 JOINING_ROUNDS, CALMING_ROUNDS = 10, 64
 SIGNIFICANCE = 1e-4
 CPU_HERTZ = 2**22
-CPU_MW = 5.4  # 1.8 mA at 3 V, by the TelosB's data sheet
+CPU_MW, IDLE_RADIO_MW = 5.4, 1.3  # 1.8 and 0.426 mA at 3 V, by the data sheets
 LONGEST_ACK_TICKS = 10  # from its SFD to the radio being off; any other frame takes over 20
 
 
@@ -61,37 +61,45 @@ def plan_on(ratios, folder, **request):
 class Outcome(NamedTuple):
     reports: dict  # {mote: {round: report}}
     bursts: dict  # {mote: radio_bursts}
-    watts: dict  # by the radio's states, priced as the planner prices them
-    cpu_watts: dict  # of the CPU, awake while the radio is unpowered
+    watts: dict  # by the states of the radio and the CPU
 
 
-def run(planned, ratios):
+def watts_between(before, after):
+    """The powers of sending and listening were measured on whole motes, so include the CPU."""
+    spent = {name: vars(after)[name] - value for name, value in vars(before).items()}
+    millijoules = (
+        STATE_MW["tx"] * spent["tx"]
+        + STATE_MW["rx"] * spent["rx"]
+        + STATE_MW["off"] * (spent["time"] - spent["tx"] - spent["rx"])
+        + IDLE_RADIO_MW * spent["radio_idle"]
+        + CPU_MW * spent["cpu_off_air"]
+    )
+    return millijoules / 1e3 / spent["time"]
+
+
+def run(planned, ratios, on_usb=MOTES):
     with Emulation(len(MOTES)) as emulation:
         for channel, links in ratios.items():
             emulation.connect(links, channel)
         plan, channel = planned.mote_plan(), planned.channel
-        settings = start_plan(emulation, plan, flags=wire.RunFlag.JOINING, channel=channel)
+        flags = wire.RunFlag.ADAPT if planned.setting.request.adapt else wire.RunFlag(0)
+        settings = start_plan(emulation, plan, flags=flags | wire.RunFlag.JOINING, channel=channel)
         emulation.link.sleep(JOINING_ROUNDS)
-        emulation.call(SINK, messages.start(replace(settings, flags=wire.RunFlag(0)), 0, 0))
+        emulation.call(SINK, messages.start(replace(settings, flags=flags), 0, 0))
+        for mote in set(MOTES) - set(on_usb):
+            emulation.tell("usb", mote, 0)
         emulation.link.sleep(CALMING_ROUNDS + 0.95)
         emulation.link.events.clear()
         before = {mote: emulation.state(mote) for mote in MOTES}
         for mote in MOTES:
             emulation.tell("trace", mote)
         emulation.link.sleep(ROUNDS)
-        watts, cpu_watts = {}, {}
-        for mote in MOTES:
-            after = vars(emulation.state(mote))
-            spent = {name: after[name] - value for name, value in vars(before[mote]).items()}
-            seconds = {"tx": spent["tx"], "rx": spent["rx"], "warm": spent["radio_idle"]}
-            seconds["off"] = spent["time"] - sum(seconds.values())
-            watts[mote] = sum(STATE_MW[s] * t for s, t in seconds.items()) / 1e3 / spent["time"]
-            cpu_watts[mote] = CPU_MW / 1e3 * spent["cpu_alone"] / spent["time"]
-            assert emulation.call(mote, messages.status()).radio_faults == 0
+        watts = {mote: watts_between(before[mote], emulation.state(mote)) for mote in MOTES}
+        assert not any(emulation.call(mote, messages.status()).radio_faults for mote in on_usb)
         assert emulation.warnings() == []
         reports = {m: {r.round: r for r in emulation.events(m, messages.Report)} for m in MOTES}
         bursts = {mote: radio_bursts(emulation.traces[mote]) for mote in MOTES}
-    return Outcome(reports, bursts, watts, cpu_watts)
+    return Outcome(reports, bursts, watts)
 
 
 def ack_delays(bursts):
@@ -104,16 +112,7 @@ def ack_delays(bursts):
     ]
 
 
-def check_lifetime(planned, outcome):
-    days = {m: planned.model.energy(m) / watts / DAY_S for m, watts in outcome.watts.items()}
-    expected = planned.as_json()["lifetime_days"]
-    with_cpu = min(days[m] / (1 + outcome.cpu_watts[m] / outcome.watts[m]) for m in MOTES)
-    shares = [days[mote] * DAY_S / planned.lifetimes_s[mote] for mote in MOTES]
-    print(
-        f"\nlifetime: {min(days.values()):.1f} days, planned {expected:.1f}; "
-        f"each mote has {min(shares):.3f} to {max(shares):.3f} of its own forecast"
-        f"\nwith the CPU's time while the radio is unpowered: {with_cpu:.1f} days"
-    )
+def check_reported_radio_time(outcome):
     misreported = max(
         abs(
             sum(report.tx_ticks + report.rx_ticks for report in outcome.reports[mote].values())
@@ -124,11 +123,9 @@ def check_lifetime(planned, outcome):
     )
     print(f"reported radio time is off by at most {misreported:.1%}")
     assert misreported < 0.03
-    assert min(days.values()) * DAY_S >= planned.setting.request.lifetime_s
-    assert min(days.values()) == pytest.approx(expected, rel=0.05)
 
 
-def test_sixteen_motes_run_a_planned_tree_with_retries_for_the_planned_time(tmp_path):
+def test_sixteen_motes_run_a_planned_tree_with_retries(tmp_path):
     ratios = grid_by_channel()
     planned = plan_on(ratios, tmp_path, channels=CHANNELS, tries=4, lifetime="55d")
     assert {tries.acknowledged for tries in planned.links.values()} == {True, False}
@@ -162,17 +159,36 @@ def test_sixteen_motes_run_a_planned_tree_with_retries_for_the_planned_time(tmp_
         f"expected {chances.sum():.0f}"
         f"\n{len(delays)} acknowledgements, after {min(delays):.1f} to {max(delays):.1f} ticks"
     )
-    check_lifetime(planned, outcome)
+    check_reported_radio_time(outcome)
     assert planned.reliability == pytest.approx(reliability)
     assert stats.binomtest(complete, ROUNDS, reliability).pvalue > SIGNIFICANCE
     assert abs(answered.sum() - chances.sum()) < 4 * math.sqrt(chances @ (1 - chances))
     assert max(abs(delay - schedule.ACK_TICKS) for delay in delays) < 1.5
 
 
-def test_sixteen_motes_with_single_tries_last_the_planned_time(tmp_path):
-    ratios = {26: grid_by_channel()[26]}
-    planned = plan_on(ratios, tmp_path, lifetime="60d")
-    check_lifetime(planned, run(planned, ratios))
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"lifetime": "60d"},
+        {"lifetime": "30d", "adapt": True},
+        {"lifetime": "55d", "channels": CHANNELS, "tries": 4},
+        {"lifetime": "35d", "channels": CHANNELS, "tries": 4, "adapt": True},
+    ],
+    ids=["single", "single-adapt", "retries", "retries-adapt"],
+)
+def test_sixteen_motes_on_batteries_last_the_planned_time(tmp_path, asked):
+    ratios = {channel: grid_by_channel()[channel] for channel in asked.get("channels", [26])}
+    planned = plan_on(ratios, tmp_path, **asked)
+    outcome = run(planned, ratios, on_usb=[SINK])
+    days = {m: planned.model.energy(m) / outcome.watts[m] / DAY_S for m in MOTES if m != SINK}
+    shares = [days[mote] * DAY_S / planned.lifetimes_s[mote] for mote in days]
+    expected = planned.as_json()["lifetime_days"]
+    print(
+        f"\nlifetime: {min(days.values()):.1f} days, planned {expected:.1f}; "
+        f"each mote has {min(shares):.3f} to {max(shares):.3f} of its own forecast"
+    )
+    assert min(days.values()) * DAY_S >= planned.setting.request.lifetime_s
+    assert min(days.values()) == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize("motes", [6, wire.MOTES_MAX])

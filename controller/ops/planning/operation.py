@@ -22,12 +22,15 @@ from ...protocol import wire
 from ...protocol.schedule import ACK_GUARD_TICKS, RoundShape, ticks
 from .request import PlanRequest
 
-# A lifetime is a promise, so it allows for the model's error against the mock's radio states
-# (docs/measurements/lifetime.md), and a little more on what luck decides.
+# A lifetime is a promise, so it allows for the model's error against the mock's radio states, for
+# the CPU's work between radio operations, and for luck (docs/measurements/lifetime.md).
 _UPKEEP_MARGIN = 1.03
-_FIXED_MARGIN = 1.03  # also covers the closer syncs with which a run starts
-_PROBING_MARGIN = 1.005  # the model overstates probes
-_RETRY_MARGIN = 1.01  # motes hold themselves to their allowance
+_MARGINS = {  # by (retries, adapt)
+    (False, False): 1.03,  # also covers the closer syncs with which a run starts
+    (False, True): 1.005,  # the model overstates probes
+    (True, False): 1.02,  # motes hold themselves to their allowance
+    (True, True): 1.01,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,7 @@ class Operation:
         shape = RoundShape(sync, request.tries, request.retries)
         while request.period and shape.tries > 1 and shape.shortest_period > ticks(request.period):
             shape = replace(shape, tries=shape.tries - 1)
-        single = _PROBING_MARGIN if request.adapt else _FIXED_MARGIN
-        margin = _RETRY_MARGIN if request.retries else single
+        margin = _MARGINS[request.retries, request.adapt]
         cautious = Draw(*(each * margin for each in astuple(draw)))
         try:
             period = shape.period(request.period)

@@ -14,5 +14,6 @@ implementation {
   UsbP.Line -> Msp430UartC;
   UsbP.Uart -> Msp430UartC;
   UsbP.CpuSpeed -> Msp430DcoC;
+  UsbP.WatchCpuSpeed -> Msp430DcoC;
   UsbP.Heartbeat -> HeartbeatC;
 }

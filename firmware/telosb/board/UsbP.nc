@@ -12,6 +12,7 @@ module UsbP {
   uses interface SerialStream as Line;
   uses interface UartControl as Uart;
   uses interface Get<uint16_t> as CpuSpeed; /* in 1024 Hz; 0 if unknown */
+  uses interface Switch as WatchCpuSpeed;
   uses interface Heartbeat;
 }
 implementation {
@@ -45,6 +46,7 @@ implementation {
    * it, and a high TX would feed the unpowered adapter. */
   void select(uint8_t lines) {
     m_selected = lines;
+    call WatchCpuSpeed.set(lines != 0);
     atomic {
       P3DIR = (P3DIR | LINES) & ~(lines & P3_UART_RX);
       P3SEL = (P3SEL & ~LINES) | lines;

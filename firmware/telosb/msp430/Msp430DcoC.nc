@@ -3,6 +3,7 @@ configuration Msp430DcoC {
   provides interface BusyWait;
   provides interface Get<uint16_t> as Speed;
   provides interface Findings;
+  provides interface Switch as CloseWatch;
 }
 implementation {
   components Msp430DcoP, Msp430TimerC, HeartbeatC, LedsC;
@@ -11,6 +12,7 @@ implementation {
   BusyWait = Msp430DcoP;
   Speed = Msp430DcoP;
   Findings = Msp430DcoP;
+  CloseWatch = Msp430DcoP.CloseWatch;
   Msp430DcoP.LocalTime -> Msp430TimerC;
   Msp430DcoP.Heartbeat -> HeartbeatC;
   Msp430DcoP.NoCrystal -> LedsC.Red;

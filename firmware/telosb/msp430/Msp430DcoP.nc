@@ -7,6 +7,7 @@ module Msp430DcoP {
   provides interface BusyWait;
   provides interface Get<uint16_t> as Speed; /* as last measured, in 1024 Hz; 0 if it never was */
   provides interface Findings;
+  provides interface Switch as CloseWatch; /* for the UART; a check keeps the CPU awake for 1 ms */
   uses interface LocalTime;
   uses interface Heartbeat;
   uses interface Switch as NoCrystal;
@@ -27,7 +28,8 @@ implementation {
     RSEL_MAX = RSEL2 | RSEL1 | RSEL0,
     FIRST_SETTING = 0x760,  /* about 3 MHz: as it leaves reset, the CPU is too slow to see edges */
     TOP_SETTING = 0x7e0,
-    BEATS_PER_CHECK = 4
+    BEATS_PER_CHECK = 64,
+    BEATS_PER_CLOSE_CHECK = 4
   };
 
   typedef struct {
@@ -38,6 +40,7 @@ implementation {
   edge_t m_from;
   uint16_t m_speed;
   uint8_t m_beats;
+  bool m_closeWatch;
 
   /* Both counters as the next tick starts. FALSE if the crystal is still. */
   bool awaitEdge(edge_t *edge) {
@@ -146,8 +149,12 @@ implementation {
   }
 
   event void Heartbeat.beat() {
-    if (++m_beats % BEATS_PER_CHECK == 0 && awaitEdge(&m_from)) post check();
+    if (++m_beats < (m_closeWatch || !m_speed ? BEATS_PER_CLOSE_CHECK : BEATS_PER_CHECK)) return;
+    m_beats = 0;
+    if (awaitEdge(&m_from)) post check();
   }
+
+  command void CloseWatch.set(bool on) { m_closeWatch = on; }
 
   command uint16_t Speed.get() { return m_speed; }
 

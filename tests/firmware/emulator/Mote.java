@@ -36,7 +36,7 @@ final class Mote {
   private final ModeTimer radioModes, cpuModes;
   private int lowestStack = RAM_END;
   private int scaledHertz, radioMode = CC2420.MODE_POWER_OFF;
-  private double cpuAlone, cpuActiveBefore; // seconds awake: with the radio unpowered, and in all
+  private double cpuOffAir, cpuActiveBefore; // seconds awake: not sending or listening, and in all
   private boolean flashAsleep, crystalFailed;
 
   Mote(int number, String image, double partsPerMillion) {
@@ -53,7 +53,7 @@ final class Mote {
     line = new SerialLine(cpu);
     radioModes = new ModeTimer(radio);
     cpuModes = new ModeTimer(cpu);
-    radio.addOperatingModeListener((source, next) -> settleCpuAlone(next));
+    radio.addOperatingModeListener((source, next) -> settleCpuOffAir(next));
 
     ADC12 adc = cpu.getIOUnit(ADC12.class);
     adc.setADCInput(TEMPERATURE_INPUT, () -> 4095 * SENSOR_MILLIVOLTS / supplyMillivolts);
@@ -139,23 +139,24 @@ final class Mote {
     }
   }
 
-  private void settleCpuAlone(int nextRadioMode) {
+  private void settleCpuOffAir(int nextRadioMode) {
     double active = cpuModes.secondsIn(MSP430.MODE_ACTIVE);
-    if (radioMode == CC2420.MODE_POWER_OFF) cpuAlone += active - cpuActiveBefore;
+    boolean onAir = radioMode == CC2420.MODE_RX_ON || radioMode == CC2420.MODE_TXRX_ON;
+    if (!onAir) cpuOffAir += active - cpuActiveBefore;
     cpuActiveBefore = active;
     radioMode = nextRadioMode;
   }
 
   /** Times are seconds since power-on. */
   String describe() {
-    settleCpuAlone(radioMode);
+    settleCpuOffAir(radioMode);
     return String.join(" ",
         "time=" + now(),
         "rx=" + radioModes.secondsIn(CC2420.MODE_RX_ON),
         "tx=" + radioModes.secondsIn(CC2420.MODE_TXRX_ON),
         "radio_idle=" + radioModes.secondsIn(CC2420.MODE_TXRX_OFF),
         "cpu_active=" + cpuModes.secondsIn(MSP430.MODE_ACTIVE),
-        "cpu_alone=" + cpuAlone,
+        "cpu_off_air=" + cpuOffAir,
         "lpm3=" + cpuModes.secondsIn(MSP430.MODE_LPM3),
         "cpu_hertz=" + cpu.getDCOFrequency(),
         "channel=" + radio.getActiveChannel(),

@@ -59,6 +59,8 @@ void port_radio_time(port_radio_time_t *time) {
   time->rx = rx_ticks;
 }
 
+uint8_t port_has_host(void) { return 1; }
+
 void port_serial_write(const uint8_t *bytes, uint8_t length) {
   if (length > PORT_SERIAL_MAX) replay_rule_broken = 1;
   note_call('w', length, 0);
