@@ -128,6 +128,15 @@ def count_rounds(store: Store, run_id: int) -> RoundCounts:
     return RoundCounts(sum(counts.values()), counts.get(True, 0), counts.get(None, 0))
 
 
+def round_outcomes(store: Store, run_id: int) -> list[bool]:
+    """Whether each round was complete, in order, leaving out those of which it is not known."""
+    query = select(rounds.c.complete).where(
+        rounds.c.run_id == run_id, rounds.c.complete.is_not(None)
+    )
+    with store.read() as connection:
+        return list(connection.scalars(query.order_by(rounds.c.number)))
+
+
 def latest_with_rounds(store: Store) -> Run:
     for run in reversed(list_runs(store, "monitor")):
         if count_rounds(store, run.id).rounds:

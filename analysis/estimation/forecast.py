@@ -19,6 +19,9 @@ CONFIDENCE = 0.9
 # For what the draws leave out: the fitted model's own error. On simulated air, their quantiles
 # alone held the truth in 88% of plans, and in under 70% on the least favourable kind.
 _MARGIN = 1.15
+# That error is common to all steady links, so in a large tree it outgrows their independent ones.
+# With this many links the two are as large.
+_LINKS_FOR_COMMON_ERROR = 300
 _FEW_SURVEYS = 5
 _DRAWS = 4000
 _DRAWN_LINKS = 1_000_000  # over all draws, which limits them for a large tree
@@ -91,7 +94,8 @@ class Forecast:
         if surveyed:  # a drifting link's errors are those of surveys already
             sent = self.history.sent[-1, links[steady]].astype(np.int64)
             draws[:, steady] = random.binomial(sent, draws[:, steady]) / sent
-        products, margin, surveys = draws.prod(axis=1), _MARGIN, len(self.history.prr)
+        products, surveys = draws.prod(axis=1), len(self.history.prr)
+        margin = max(_MARGIN, (1 + int(steady.sum()) / _LINKS_FOR_COMMON_ERROR) ** 0.5)
         if not steady.all() and surveys < _FEW_SURVEYS and products.any():
             # The first forecasts had learned nothing, so their errors are few and one-sided.
             products, margin = products * mean / products.mean(), margin * (1 + 1 / surveys**2)

@@ -189,7 +189,7 @@ def _run_parts(
 ) -> tuple[list[Headline], list[Section]]:
     with store.read():  # one state of a run that may still be going on
         counts, changes = count_rounds(store, run.id), load_tree_changes(store, run.id)
-        energy = run_energy(store, run.id)
+        energy, interval = run_energy(store, run.id), run_sections.measured_interval(store, run)
         reception = run_sections.reception(store, run, deployment, setting, counts, changes)
     known, days = counts.rounds - counts.unknown, energy.lifetime.days
     weakest = next(each for each in energy.motes if each.mote == energy.lifetime.mote)
@@ -197,7 +197,7 @@ def _run_parts(
         Headline(
             "Measured reliability",
             share(counts.complete / known) if known else "not known",
-            run_sections.measured_interval(counts),
+            interval,
         ),
         Headline("Rounds", str(counts.rounds), counted(len(changes), "tree change")),
         Headline(

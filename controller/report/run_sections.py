@@ -6,14 +6,14 @@ from pathlib import Path
 from statistics import fmean
 
 from ...analysis import plots
-from ...analysis.intervals import CONFIDENCE, wilson_interval
+from ...analysis.intervals import CONFIDENCE, share_interval
 from ...analysis.plots.runs import round_close_up
 from ...analysis.tree import Tree
 from ...db import Store
 from ...db.deployments import Deployment
 from ...db.power import StoredTrace, mean_tries
 from ...db.reception import load_reception
-from ...db.rounds import RoundCounts, TreeChange
+from ...db.rounds import RoundCounts, TreeChange, round_outcomes
 from ...db.runs import Run, load_run
 from ..ops.monitor.totals import share_of
 from ..ops.planning import Setting
@@ -52,8 +52,8 @@ _SOURCES = {
 }
 
 
-def measured_interval(counts: RoundCounts) -> str:
-    low, high = wilson_interval(counts.complete, counts.rounds - counts.unknown)
+def measured_interval(store: Store, run: Run) -> str:
+    low, high = share_interval(round_outcomes(store, run.id))
     return f"{CONFIDENCE:.0%}: {low:.3f} to {high:.3f}"
 
 

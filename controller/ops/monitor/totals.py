@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from ....analysis.intervals import wilson_interval
+from ....analysis.intervals import share_interval
 from ....db.power import MoteMeter
 from ....db.rounds import Round
 from .survival import Survival
@@ -41,6 +41,7 @@ class Totals:
     motes: dict[int, MoteTotals]
     rounds: int = 0  # with a known outcome
     complete: int = 0
+    outcomes: list[bool] = field(default_factory=list)  # whether each of those was complete
     unknown: int = 0
     readings: int = 0  # that reached the sink
     aggregates_checked: int = 0
@@ -87,6 +88,7 @@ class Totals:
         self.rounds += 1
         self.survival.add(record)
         self.complete += record.complete
+        self.outcomes.append(record.complete)
         self.readings += record.count or 0
         self.aggregates_checked += record.aggregate_ok is not None
         self.aggregates_wrong += record.aggregate_ok is False
@@ -109,7 +111,7 @@ class Totals:
 
     @property
     def interval(self) -> tuple[float, float]:
-        return wilson_interval(self.complete, self.rounds)
+        return share_interval(self.outcomes)
 
     @property
     def delivery_ratio(self) -> float | None:

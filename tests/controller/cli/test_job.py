@@ -115,6 +115,7 @@ def test_a_survey_survives_kill_9(cli, mock):
 
 
 @posix_only
+@pytest.mark.slow
 def test_ctrl_c_ends_a_monitor_run_with_its_results_and_resume_has_new_luck(cli):
     (cli.folder / "coin.csv").write_text("src,dst,prr\n0,1,1\n1,0,0.5\n")
     mock = "--mock", "coin.csv"
@@ -134,6 +135,7 @@ def test_ctrl_c_ends_a_monitor_run_with_its_results_and_resume_has_new_luck(cli)
 
 
 @posix_only
+@pytest.mark.slow
 def test_motes_behind_real_ports_outlive_a_killed_monitor_and_are_marked_simulated(cli, mock):
     serve = "mock", "serve", *mock, "--tcp", 0, "--speed", 10, "--write-config", "testbed.toml"
     with running(cli, *serve) as server:

@@ -24,6 +24,7 @@ def test_a_trace_without_a_run_is_summarised_and_stored(cli, tmp_path):
     assert "no rounds" in cli("analyze", "energy", status=2).stderr
 
 
+@pytest.mark.slow
 def test_from_a_metered_run_to_a_plan_with_its_costs(cli, tmp_path):
     (tmp_path / "links.csv").write_text(LINKS)
     mock = ("--mock", "links.csv")

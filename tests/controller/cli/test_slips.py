@@ -33,6 +33,7 @@ def test_an_unreachable_default_bound_says_what_to_ask_for(cli):
     assert "--lifetime max" in cli("solve", "star.csv", status=3).stderr
 
 
+@pytest.mark.slow
 def test_one_store_serves_two_mock_networks(cli):
     cli("beacon", "--mock", "pair.csv", "--count", 20)
     cli("import-links", "star.csv")
@@ -43,6 +44,7 @@ def test_one_store_serves_two_mock_networks(cli):
     assert cli.json("deploy-tree", "--mock", "pair.csv")["surveys"] == [1]
 
 
+@pytest.mark.slow
 def test_a_mock_survey_repeated_with_its_seed_is_no_new_evidence(cli):
     for seed in 0, 0, 1:
         cli("beacon", "--mock", "pair.csv", "--count", 200, "--seed", seed)
@@ -50,6 +52,7 @@ def test_a_mock_survey_repeated_with_its_seed_is_no_new_evidence(cli):
     assert json.loads(done.stdout)["surveys"] == [2, 3] and "--seed" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_mock_trace_replaces_only_another(cli):
     cli("deploy-tree", "pair.csv", "--mock", "pair.csv")
     monitor = "monitor", "--mock", "pair.csv", "--rounds", 2, "--mock-power-trace"

@@ -66,6 +66,7 @@ def test_no_tree_is_status_3_and_still_json(cli, chain):
     assert (out["status"], out["parents"], out["sink"]) == ("infeasible", None, 10)
 
 
+@pytest.mark.slow
 def test_the_fitted_model_and_the_energy_spent(cli, tmp_path):
     links = {(a, b): 0.99 for a in range(4) for b in range(4) if a != b}
     mock = ["--mock", write_links(tmp_path / "air.csv", links)]
@@ -80,6 +81,7 @@ def test_the_fitted_model_and_the_energy_spent(cli, tmp_path):
     assert fitted != pytest.approx(plain["required_lifetime_rounds"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_replay_from_files_and_from_the_store(cli, tmp_path, trace):
     (from_files,) = cli.json("analyze", "replay", *trace)["replays"]
     assert from_files["plans"] == 3

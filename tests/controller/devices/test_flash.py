@@ -341,6 +341,7 @@ class RemoteBoard(SimulatedBoard):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pyserial's own
+@pytest.mark.slow
 def test_through_pyserial_itself_over_rfc2217(monkeypatch):
     monkeypatch.setattr("testbed.controller.devices.sighting.PATIENCE", 0.1)
     board = RemoteBoard()

@@ -76,6 +76,7 @@ def test_runs_names_labels_algorithms_and_why_a_run_was_partial(cli):
     assert "Run 1, partial: No confirmation came from mote 9.\nRun 2, partial: Mote 7 was" in text
 
 
+@pytest.mark.slow
 def test_energy_of_a_mock_run_adds_up(cli):
     (cli.folder / "air.csv").write_text("src,dst,prr\n4,9,1\n9,4,1\n")
     (cli.folder / "testbed.toml").write_text('[[mote]]\nid = 9\nname = "=1+1"\n')

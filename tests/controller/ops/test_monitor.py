@@ -8,6 +8,7 @@ from testbed.analysis.errors import InputError
 from testbed.controller.ops.monitor import resume_monitor
 from testbed.controller.ops.network.air_run import AirRun
 from testbed.controller.protocol.wire import RunFlag, Sent, State
+from testbed.controller.report.run_sections import measured_interval
 from testbed.db import rounds, runs
 
 
@@ -137,6 +138,16 @@ def test_a_dead_mote_is_named_and_the_rest_go_on(tmp_path):
     assert (result.status, result.totals.rounds) == ("partial", 100)
     assert "mote 11" in result.problems[0] and result.totals.motes[500].reached == 100
     assert result.totals.motes[11].delivered == result.totals.motes[11].link_rounds
+
+
+def test_losses_in_one_spell_widen_the_interval_here_and_in_the_report(tmp_path):
+    lab = deployed(tmp_path)
+    lab.after(50, lab.network.kill, 11)
+    result = lab.monitor(100)
+    low, high = result.totals.interval
+    assert high - low > 0.45  # 0.19 if the rounds were independent
+    run = runs.load_run(lab.store, result.run)
+    assert measured_interval(lab.store, run) == f"95%: {low:.3f} to {high:.3f}"
 
 
 def test_a_mote_on_batteries_takes_part_in_a_usb_deployment(tmp_path):
