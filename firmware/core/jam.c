@@ -97,7 +97,8 @@ void jam_judge(void) {
   if (jam->avoided != NO_LABEL) {
     if (is_retest() && jam->worked > jam->failed) jam_begin();
   } else if (is_failing() && jam->failed >= plan->motes / 4) {
-    if (jam->suspect != jam->polled) jam->evidence = 0;
+    /* Two jammed channels must not clear each other's record, so a rival only wears it down. */
+    if (jam->suspect != jam->polled && jam->evidence && --jam->evidence) return;
     /* One round alone may have met a burst of interference. */
     if (jam->evidence && jam->evidence + jam->failed >= EVIDENCE_NEEDED) jam->avoided = jam->polled;
     jam->suspect = jam->polled;

@@ -24,6 +24,7 @@ RELAY = 2  # it has two children
 def radio_figures():
     with Emulation(5) as emulation:
         emulation.connect()
+        emulation.connect({(5, RELAY): 0.7})  # or its only empty windows would be the marks
         start_run(emulation, binary_tree(5))
         emulation.tell("usb", RELAY, 0)
         emulation.link.sleep(10)

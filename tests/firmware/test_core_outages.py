@@ -50,6 +50,13 @@ def test_tries_on_a_jammed_channel_move_to_others(channels, acknowledged):
     assert agrees(heard, 600, 1 - 0.4**3 - 0.005)
 
 
+def test_of_two_jammed_channels_one_is_given_up():
+    rig = running(Tries((26, 25, 20), acknowledged=True))
+    rig.network.medium.jammed.update({25, 26})
+    rig.run(150)
+    assert avoided(rig.run(100)) in ({25}, {26})
+
+
 def test_a_channel_is_used_again_once_it_works():
     rig = running(Tries((26, 25), acknowledged=True))
     rig.network.medium.jammed.add(26)

@@ -191,8 +191,8 @@ def test_sixteen_motes_on_batteries_last_the_planned_time(tmp_path, asked):
     assert min(days.values()) == pytest.approx(expected, rel=0.05)
 
 
-@pytest.mark.parametrize("motes", [6, wire.MOTES_MAX])
-def test_the_cpu_keeps_up_with_cells_that_follow_one_another(motes):
+@pytest.mark.parametrize(("motes", "avoiding"), [(6, False), (6, True), (wire.MOTES_MAX, False)])
+def test_the_cpu_keeps_up_with_cells_that_follow_one_another(motes, avoiding):
     """Only each link's last try works, so the next link's first cell follows an acknowledgement."""
     parents = dict.fromkeys(range(2, 7), 2) | {2: SINK} | dict.fromkeys(range(7, motes + 1), SINK)
     air = air_of(dict.fromkeys(parents.items(), 1.0) | {(m, SINK): 1.0 for m in parents})
@@ -204,12 +204,13 @@ def test_the_cpu_keeps_up_with_cells_that_follow_one_another(motes):
         emulation.connect(channel=26)
         settings = start_plan(emulation, plan, flags=wire.RunFlag.JOINING, period=0)
         period = settings.period_ticks / wire.TICKS_PER_SECOND
-        emulation.link.sleep(3 * period)
+        emulation.link.sleep((200 if avoiding else 3) * period)
         emulation.link.events.clear()
         for mote in emulation.ids:
             emulation.tell("trace", mote)
         emulation.link.sleep(12 * period)
-        assert {report.readings for report in emulation.events(SINK, messages.Report)} == {6}
+        at_sink = emulation.events(SINK, messages.Report)
+        assert {(r.readings, r.avoided_channel > 0) for r in at_sink} == {(6, avoiding)}
         delays = [d for mote in (SINK, 2) for d in ack_delays(radio_bursts(emulation.traces[mote]))]
         stack = max(emulation.state(mote).stack_bytes for mote in emulation.ids)
     print(f"\nanswers after {min(delays):.1f} to {max(delays):.1f} ticks; stack: {stack:.0f} bytes")
@@ -236,12 +237,13 @@ def test_sixteen_motes_outlive_a_jammed_channel_and_a_dead_relay(tmp_path):
         emulation.link.events.clear()
         emulation.link.sleep(20)
         emulation.connect(dict.fromkeys(ratios[26], 0), 26)
-        emulation.link.sleep(40)
-        whole = [r.readings == len(MOTES) - 1 for r in emulation.events(SINK, messages.Report)]
+        emulation.link.sleep(160)
+        at_sink = emulation.events(SINK, messages.Report)
+        whole = [report.readings == len(MOTES) - 1 for report in at_sink]
         assert emulation.warnings() == []
-    print(f"\nsurvivors complete: {sum(whole[:20])} of 20, then jammed {sum(whole[20:])} of 40")
+    print(f"\nsurvivors complete: {sum(whole[:20])} of 20, then jammed {sum(whole[20:])} of 160")
     assert sum(whole[:20]) >= 17
-    assert sum(whole[20:]) >= 28
+    assert sum(whole[20:]) >= 128
 
 
 @pytest.mark.parametrize("motes", [40, wire.MOTES_MAX])

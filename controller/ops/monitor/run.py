@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,11 +13,10 @@ from ....analysis.solvers.problem import name_motes
 from ....analysis.tree import Tree
 from ....db import Store, queries, runs
 from ....db.deployments import Deployment
-from ....db.power import MoteMeter
 from ....db.rounds import Round, TreeChange
 from ...protocol import schedule
 from ...protocol.dialogues import inject
-from ...protocol.messages import Figures, Report
+from ...protocol.messages import Figures
 from ...protocol.plan import MotePlan
 from ...protocol.wire import TICKS_PER_SECOND, RunFlag
 from ...transport.link import Task, safe_interrupts
@@ -27,7 +26,6 @@ from ..network.air_run import STARTS, AirRun, SinkLost
 from ..network.attendance import Rescue, settle, spread_plan, wait_for_all, wake_motes
 from ..network.collector import Gathered
 from ..network.tally import tally
-from ..power.supply import is_low, low_supply
 from .changes import TreeTracker
 from .choosing import deployment_for, run_to_resume
 from .meters import MeterBook
@@ -36,9 +34,9 @@ from .resolve import Resolver
 from .results import MonitorProgress, MonitorResult
 from .settings import MonitorSettings
 from .totals import Totals
+from .watch import Watch
 
 _SLOW_PERIOD = schedule.ticks(2)  # beyond the shortest
-_GONE_AFTER = 20  # rounds in which an unplugged mote's link delivers nothing
 
 
 def monitor(
@@ -144,9 +142,7 @@ class _Monitor:
         self.resolver = Resolver.of(store, deployment) if self.settings.resolve_every else None
         self.wanted_tree: Tree | None = None
         self.injection: Task[int] | None = None
-        self.running_low: set[int] = set()
-        self.avoided_channel = 0
-        self.missed: dict[int, int] = {}  # rounds in a row, by unplugged mote
+        self.watch = Watch(fleet, self.wired, deployment.tree.parents)
         age = 0.0 if run.simulated else (queries.now() - run.started_at).total_seconds()
         self.began = fleet.link.clock.now() - age
 
@@ -254,14 +250,16 @@ class _Monitor:
             record = self._account(air, gathered, tracker, segment, time_s)
             meters = book.observe(record, _take_figures(air, gathered.number))
             self.recorder.add_round(record, meters)
-            self._watch_supply(meters)
-            self._watch_channels(gathered.reports.get(air.sink), record.number)
+            self.watch.supply(meters)
+            self.watch.channels(gathered.reports.get(air.sink), record.number)
             self._report(None)
             if self.rounds_left <= 0:
                 return
             if missing := rescue.observe(gathered):
                 self.fleet.warn(f"Readings of {name_motes(sorted(missing))} have stopped coming.")
-            self._watch_unplugged(record)
+            # A run that was given a time goes on: nobody may be there, and the mote may come back.
+            if not (self.settings.adapts or self.settings.duration):
+                self.watch.unplugged(record)
             self._resolve(record, tracker.tree)
 
     def _start(self) -> AirRun:
@@ -335,44 +333,6 @@ class _Monitor:
             return Round(*head, version=None, complete=None, motes=motes)
         aggregate = sink.readings, sink.sum, sink.min, sink.max
         return Round(*head, tracker.version, complete, *aggregate, correct, motes)
-
-    def _watch_supply(self, meters: Iterable[MoteMeter]) -> None:
-        for meter in meters:
-            if meter.mote not in self.running_low and is_low(meter.supply_v):
-                self.running_low.add(meter.mote)
-                self.fleet.warn(low_supply({meter.mote: meter.supply_v or 0.0}))
-
-    def _watch_channels(self, sink: Report | None, number: int) -> None:
-        if sink is None or sink.avoided_channel == self.avoided_channel:
-            return
-        self.fleet.warn(
-            f"Round {number}: channel {sink.avoided_channel} delivers next to nothing, so the "
-            "motes use others in its place. Look for interference."
-            if sink.avoided_channel
-            else f"Round {number}: channel {self.avoided_channel} is in use again."
-        )
-        self.avoided_channel = sink.avoided_channel
-
-    def _watch_unplugged(self, record: Round) -> None:
-        """A mote that took its power from USB leaves no round complete, so stop for a resume.
-
-        A run that was given a time goes on, as nobody may be there and the mote may come back.
-        """
-        if self.settings.adapts or self.settings.duration or not self.fleet.silent:
-            return
-        reached = {row.mote: row.reached for row in record.motes}
-        for mote in self.fleet.silent & self.wired:
-            if not self.fleet.motes[mote].unplugged:
-                continue
-            # Only a round in which its parent got through says anything about it.
-            blameless = not reached.get(self.deployment.tree.parents.get(mote, mote))
-            missed = self.missed.get(mote, 0) + (not blameless and reached[mote] is False)
-            self.missed[mote] = 0 if reached[mote] else missed
-            if self.missed[mote] >= _GONE_AFTER:
-                raise RunError(
-                    f"{self.fleet.motes[mote]} was unplugged, and has left the air. Plug it in, "
-                    f"or deploy again and {go_without([mote])}."
-                )
 
     def _resolve(self, record: Round, current: Tree) -> None:
         if self.resolver is None or self.settings.resolve_every is None:
