@@ -72,24 +72,29 @@ def _read(path: Path) -> tuple[list[Record], int | None]:
         with path.open("rb") as file:
             content = json.loads(file.read(_LARGEST_FILE))
         records, network = [Record(**item) for item in content["motes"]], content.get("network")
-        if all(_is_up_to(record.id, MAX_MOTE_ID) for record in records) and (
-            network is None or _is_up_to(network, MAX_NETWORK)
-        ):
-            return records, network
+        _check_number("network", 0 if network is None else network, MAX_NETWORK)
+        for record in records:
+            _check_number("id", record.id, MAX_MOTE_ID)
+        return records, network
     except FileNotFoundError:
         return [], None
     except OSError as error:
         raise InputError(f"Cannot read the motes' ids from {path}: {error.strerror}.") from None
+    except json.JSONDecodeError as error:
+        fault = f"line {error.lineno} is not JSON"
+    except InputError as error:
+        fault = str(error)
     except (ValueError, TypeError, KeyError, RecursionError):
-        pass
+        fault = "it is not a list of motes with id, uid, usb_serial and port"
     raise InputError(
-        f"{path} is damaged. It is a backup of the motes' ids: restore it, or move it away "
-        "if the motes still hold theirs."
+        f"{path} is damaged: {fault}. It is a backup of the motes' ids: mend or restore it, or "
+        "move it away if the motes still hold theirs."
     )
 
 
-def _is_up_to(value: object, most: int) -> bool:
-    return type(value) is int and 0 <= value <= most
+def _check_number(key: str, value: object, most: int) -> None:
+    if type(value) is not int or not 0 <= value <= most:
+        raise InputError(f"{key} {value!r:.40} is not a whole number from 0 to {most}")
 
 
 def _write(path: Path, records: Iterable[Record], network: int | None) -> None:

@@ -77,7 +77,10 @@ def test_a_record_without_a_network_still_gives_its_ids_back():
     flashed(bench)
     assert look(bench, bench.places)[0].id == 12
     LEDGER.write_text(json.dumps({"motes": [], "network": "7"}))
-    with pytest.raises(InputError, match="damaged"):
+    with pytest.raises(InputError, match="damaged: network '7' is not a whole number"):
+        flashed(bench)
+    LEDGER.write_text('{"motes": [],\n}')
+    with pytest.raises(InputError, match="damaged: line 2 is not JSON"):
         flashed(bench)
 
 
