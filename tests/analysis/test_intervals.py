@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from testbed.analysis.intervals import mean_margin, share_interval, wilson_interval
 
@@ -45,3 +46,9 @@ def test_the_margin_of_a_mean_covers_it():
     every = np.random.default_rng(3).normal(5, 1, (1000, 20)).repeat(5, axis=1).tolist()
     covered = np.mean([abs(np.mean(series) - 5) <= mean_margin(series) for series in every])
     assert covered == pytest.approx(0.95, abs=0.02)
+
+
+@pytest.mark.parametrize(("successes", "trials"), [(0, 10), (3, 7), (943, 1000), (50, 50)])
+def test_the_interval_is_scipys(successes, trials):
+    expected = stats.binomtest(successes, trials).proportion_ci(method="wilson")
+    assert wilson_interval(successes, trials) == pytest.approx(tuple(expected), abs=1e-12)

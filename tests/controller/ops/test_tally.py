@@ -1,10 +1,8 @@
 import random
 
 import pytest
-from scipy import stats
 
 from testbed.analysis.tree import Tree
-from testbed.controller.ops.monitor.totals import wilson_interval
 from testbed.controller.ops.network.tally import tally
 from testbed.controller.protocol.messages import Report
 
@@ -61,9 +59,3 @@ def test_the_sink_alone_can_catch_an_impossible_aggregate():
     tree, reports, _, _ = play(random.Random(1), 9, 0, prr=1)
     impossible = reports[0]._replace(sum=9 * reports[0].max + 1)
     assert tally(range(9), tree, {0: impossible}, [0]).aggregate_ok is False
-
-
-@pytest.mark.parametrize(("successes", "trials"), [(0, 10), (3, 7), (943, 1000), (50, 50)])
-def test_the_interval_is_scipys(successes, trials):
-    expected = stats.binomtest(successes, trials).proportion_ci(method="wilson")
-    assert wilson_interval(successes, trials) == pytest.approx(tuple(expected), abs=1e-12)
