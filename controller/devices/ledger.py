@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ...analysis.errors import InputError
+from ...analysis.formats.toml_files import whole_up_to
 from ...analysis.formats.writing import write_whole
 from ...analysis.survey import MAX_MOTE_ID
 from ..config import MAX_NETWORK, Config
@@ -93,8 +94,10 @@ def _read(path: Path) -> tuple[list[Record], int | None]:
 
 
 def _check_number(key: str, value: object, most: int) -> None:
-    if type(value) is not int or not 0 <= value <= most:
-        raise InputError(f"{key} {value!r:.40} is not a whole number from 0 to {most}")
+    try:
+        whole_up_to(most)(value)
+    except ValueError as wanted:
+        raise InputError(f"{key} {value!r:.40} is not {wanted}") from None
 
 
 def _write(path: Path, records: Iterable[Record], network: int | None) -> None:

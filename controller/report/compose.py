@@ -178,9 +178,8 @@ def _planned_lifetime(subject: Subject, tree: Tree) -> Headline:
         return Headline(
             "Lifetime", text if rounds < math.inf else "unlimited", "rounds, by the model"
         )
-    text = durations.days(
-        (lifetime or math.inf) * durations.DAY_S
-    )  # the store keeps no limit as null
+    # The store keeps no limit as null.
+    text = durations.days((lifetime or math.inf) * durations.DAY_S)
     return Headline("Lifetime", text, f"planned, at a period of {period_s:.4g} s")
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import TypeVar
 
@@ -115,12 +115,9 @@ class SurveyRun:
             for step in self.settings.sweep
             if (survey := stored.get(step)) is not None
         ]
-        gaps = sum(len(survey.not_measured) for survey in measured)
-        short = any(link.sent < self.settings.count for each in measured for link in each.links)
-        lacking = gaps or short or left_out
         result = BeaconResult(
             self.id,
-            "interrupted" if interrupted else "partial" if lacking else "done",
+            "interrupted" if interrupted else "done",
             fleet.simulated,
             self.settings,
             self.motes,
@@ -136,11 +133,13 @@ class SurveyRun:
             ],
             radio,
         )
+        if (problems := result.problems) and not interrupted:
+            result = replace(result, status="partial")
         summary = {
             "surveys": [survey.id for survey in measured],
-            "not_measured": gaps,
+            "not_measured": sum(len(survey.not_measured) for survey in measured),
             "duration_s": duration,
-            "problems": result.problems,
+            "problems": problems,
             **(radio.as_json() if radio else {}),
         }
         runs.update_run(self.store, self.id, result.status, summary=summary)

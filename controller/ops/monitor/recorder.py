@@ -186,10 +186,7 @@ def _add_missing(
     changes: Sequence[TreeChange],
     meters: Sequence[MoteMeter],
 ) -> None:
-    """A write that seemed to fail may have been committed just before the connection dropped."""
+    """Safe to repeat after a write that seemed to fail: `add_rounds` skips what is there."""
     with store.write():
-        there = rounds.load_rounds(store, run, motes=False, start=batch[0].number)
-        stored = {(each.number, each.air_run, each.air_round) for each in there}
-        new = [each for each in batch if (each.number, each.air_run, each.air_round) not in stored]
-        rounds.add_rounds(store, run, new, changes)
+        rounds.add_rounds(store, run, batch, changes)
         save_meters(store, run, meters)

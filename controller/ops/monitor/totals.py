@@ -39,9 +39,8 @@ class Totals:
     period_ticks: int
     wired: int  # how many motes report over USB
     motes: dict[int, MoteTotals]
-    rounds: int = 0  # with a known outcome
+    outcomes: list[bool] = field(default_factory=list)  # whether each known round was complete
     complete: int = 0
-    outcomes: list[bool] = field(default_factory=list)  # whether each of those was complete
     unknown: int = 0
     readings: int = 0  # that reached the sink
     aggregates_checked: int = 0
@@ -85,7 +84,6 @@ class Totals:
         if record.complete is None:
             self.unknown += 1
             return
-        self.rounds += 1
         self.survival.add(record)
         self.complete += record.complete
         self.outcomes.append(record.complete)
@@ -95,6 +93,11 @@ class Totals:
         if reporting >= self.wired:
             self.attended += 1
             self.attended_complete += record.complete
+
+    @property
+    def rounds(self) -> int:
+        """Those with a known outcome."""
+        return len(self.outcomes)
 
     @property
     def recorded(self) -> int:
